@@ -1,0 +1,16 @@
+"""Files and frames in, the sales table out."""
+
+from rebatelab.sales.journey import complete_journey
+from rebatelab.sales.reading import as_sales, period_of, read_products, read_sales
+from rebatelab.sales.writing import check_output, replacing, write_table
+
+__all__ = [
+    "as_sales",
+    "check_output",
+    "complete_journey",
+    "period_of",
+    "read_products",
+    "read_sales",
+    "replacing",
+    "write_table",
+]
