@@ -1,7 +1,9 @@
 """Files and frames in, the sales table out."""
 
+from rebatelab.sales.dates import period_of
 from rebatelab.sales.journey import complete_journey
-from rebatelab.sales.reading import as_sales, period_of, read_products, read_sales
+from rebatelab.sales.products import read_products
+from rebatelab.sales.reading import as_sales, read_sales
 from rebatelab.sales.writing import check_output, replacing, write_table
 
 __all__ = [

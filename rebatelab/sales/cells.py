@@ -1,0 +1,207 @@
+"""Cells to text and numbers. Each distinct value is read once, however often it occurs."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rebatelab.arrays import Floats, Mask
+from rebatelab.errors import SalesError
+from rebatelab.sales.sheet import Sheet
+
+# What each sign can stand for. Amounts agree as long as one currency fits all their signs.
+SIGNS = """$ usd cad aud nzd mxn sgd hkd twd ars clp cop brl; € eur; euro eur; £ gbp; ¥ jpy cny;
+    円 jpy; 元 cny twd; ₹ inr; rs inr pkr lkr; kr sek nok dkk isk; zł pln; kč czk; ft huf; fr chf;
+    lei ron; ₽ rub; руб rub; ₴ uah; ₩ krw; ₺ try; tl try; ₪ ils; ฿ thb; ₫ vnd; ₱ php; ₦ ngn; r zar;
+    r$ brl; us$ usd; c$ cad; ca$ cad; a$ aud; au$ aud; nz$ nzd; hk$ hkd; s$ sgd; mx$ mxn; nt$ twd;
+    rp idr; rm myr; aed aed; sar sar; egp egp; kes kes; kwd kwd; bgn bgn; pen pen"""
+CURRENCIES = {sign: set(codes) for sign, *codes in map(str.split, SIGNS.split(";"))}
+CURRENCIES |= {code: {code} for codes in CURRENCIES.values() for code in codes}
+COUNTS = {"pc", "pcs", "piece", "pieces", "unit", "units", "item", "items", "ea", "x", "stk", "kg"}
+EMPTY = r"|-+|–|—|#?n/?a|nan|nat|null|none|\\n"
+PADDING = " \t\r\n\0\v\f\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff\xa0"
+NUMBER = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?)(e[+-]?\d{1,3})?(\D*)")
+GROUPED = r"(\d*|[1-9]\d{0,2}(?:[T' ]\d{2,3})*[T' ]\d{3})(?:[D](\d+))?"
+STYLES = {
+    ".": re.compile(GROUPED.replace("T", ",").replace("D", ".")),
+    ",": re.compile(GROUPED.replace("T", ".").replace("D", ",")),
+}
+SET_DECIMAL = 'Pass --decimal . or --decimal , (decimal="." or ",").'
+
+
+def written(value: Any) -> str | None:
+    """A value as a person would have typed it: the float 7.0 of a workbook was the text 7."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return None if pd.isna(value) is True else str(value)
+
+
+def tidy(values: pd.Series) -> pd.Series:
+    """Text without what cannot be seen, and NaN where that leaves none."""
+    if values.dtype != "str" and values.dtype.kind not in "iu":
+        values = values.astype(object).map(written)
+    values = values.astype("str").str.strip(PADDING)
+    if (accented := values.notna() & ~values.str.isascii()).any():
+        values[accented] = values[accented].str.normalize("NFC").str.replace("\xa0", " ")
+    if values.str.startswith('="').any():  # how exports stop a spreadsheet from dropping zeros
+        values = values.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
+    return values.where(values != "")
+
+
+def text(column: pd.Series, change: Callable[[pd.Series], pd.Series] = tidy) -> pd.Series:
+    """A column as tidy text, stored as its sorted distinct values."""
+    codes, values = pd.factorize(column)
+    if values.dtype == "category":
+        values = values.astype(values.categories.dtype)
+    merged, names = pd.factorize(change(pd.Series(values)), sort=True)
+    codes = np.append(merged, -1)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, names, validate=False), column.index)
+
+
+def matches(column: pd.Series, pattern: str, empty: bool = False) -> Mask:
+    """Which cells of a `text` column are `pattern`, in any case."""
+    hits = column.cat.categories.str.fullmatch(f"(?:{pattern})", case=False)
+    return np.append(np.asarray(hits, bool), empty)[column.cat.codes.to_numpy()]
+
+
+def _number(cell: str) -> tuple[float, float, str | None]:
+    """A cell's value with a decimal point and with a decimal comma, and its unit.
+
+    A reading that is impossible is infinite. An empty cell is NaN.
+    """
+    cell = unicodedata.normalize("NFKC", cell).strip(PADDING).lower()
+    if re.fullmatch(EMPTY, cell):
+        return math.nan, math.nan, None
+    cell = re.sub("[−–]", "-", cell).replace("’", "'")
+    if cell.replace("-", "", 1).strip() in CURRENCIES and "-" in cell:  # an accountant's zero
+        return 0.0, 0.0, None
+    cell = re.sub(r"(?<=\d)[.,]-+|(?<=[a-z]{2})\.", "", cell)  # "12,-" and "Rs.12"
+    if len(cell) > 60 or not (found := NUMBER.fullmatch(cell)):
+        return math.inf, math.inf, None
+    before, digits, exponent, after = found.groups()
+    sign = -1 if "-" in before + after or ("(" in before and ")" in after) else 1
+    unit = re.sub(r"[\s()+'-]|\.$|off$", "", before + after)
+    if unit[:1] in "$€£¥" and unit[1:] in CURRENCIES:  # "$12 USD"
+        unit = unit[1:]
+    readings = []
+    for mark, style in STYLES.items():
+        parts = style.fullmatch(re.sub("[.,]", mark, digits) if exponent else digits)
+        whole = re.sub(r"\D", "", parts[1]) if parts else ""
+        readings.append(
+            sign * float(f"0{whole}.{parts[2] or 0}{exponent or ''}") if parts else math.inf
+        )
+    return readings[0], readings[1], unit
+
+
+@dataclass
+class Readings:
+    """A column read with either decimal mark."""
+
+    values: dict[str, Floats]
+    units: pd.Series | None = None
+
+    def shown(self) -> set[str]:
+        """The marks that some cell cannot do without."""
+        if self.units is None:
+            return set(self.values) if len(self.values) == 1 else set()
+        point, comma = np.isinf(self.values["."]), np.isinf(self.values[","])
+        return {mark for mark, only in ((".", comma & ~point), (",", point & ~comma)) if only.any()}
+
+
+def readings(column: pd.Series, decimal: str | None) -> Readings:
+    if column.dtype.kind in "iufb":
+        values = column.to_numpy(float, na_value=np.nan)
+        return Readings({".": values, ",": values})
+    sample = column.iloc[:: len(column) // 50 + 1].dropna()
+    if decimal != "," and any(_number(str(cell))[1] == math.inf for cell in sample):
+        # Plain numbers that show their decimal point need no closer look.
+        with suppress(pa.ArrowException):
+            return Readings(
+                {".": pa.array(column).cast(pa.float64()).to_numpy(zero_copy_only=False)}
+            )
+    codes, cells = pd.factorize(column)
+    point, comma, units = zip(*(_number(str(cell)) for cell in [*cells, ""]), strict=True)
+    unit = pd.Series(pd.Categorical(units)[codes])
+    return Readings({".": np.array(point)[codes], ",": np.array(comma)[codes]}, unit)
+
+
+def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> None:
+    """Turn columns into floats. The decimal mark is a column's own, or else the file's."""
+    columns = {role: readings(sheet.cells[role], decimal) for role in roles if role in sheet}
+    marks = {role: column.shown() for role, column in columns.items()}
+    shared = set().union(*marks.values())
+    for role, column in columns.items():
+        mark = decimal or _decimal_mark(sheet, role, column, marks[role] or shared)
+        values = column.values[mark]
+        other = column.values.get("," if mark == "." else ".", values)
+        sheet.refuse(
+            np.isinf(values) & np.isfinite(other),
+            role,
+            f'does not have "{mark}" as its decimal mark. Write the whole column one way.',
+        )
+        bad = np.isinf(values)
+        if column.units is not None:
+            units = set(column.units.cat.categories) - {""}
+            allowed = COUNTS if role in ("units", "stock") else CURRENCIES.keys()
+            if re.search("rate|percent|discount|keep", role):
+                allowed = allowed | {"%"}
+            bad = bad | column.units.isin(units - allowed).to_numpy()
+            if "%" in units & allowed:
+                bare = (column.units != "%").to_numpy() & (np.abs(values) > 0) & ~bad
+                sheet.refuse(bare, role, "has no % sign, but others have. Write them all one way.")
+            sheet.units[role] = sheet.units.get(role, set()) | units
+        sheet.refuse(bad, role, "is not a number. Correct it, or leave it empty.")
+        sheet.cells[role] = values
+
+
+def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) -> str:
+    if len(column.values) == 1 or column.units is None:
+        return "."
+    if len(shown) == 1:
+        return next(iter(shown))
+    point, comma = column.values["."], column.values[","]
+    if np.isinf(point).sum() != np.isinf(comma).sum() or np.isinf(point).any():
+        return "," if np.isinf(point).sum() > np.isinf(comma).sum() else "."
+    doubt = np.isfinite(point) & (point != comma)
+    if doubt.any() and not column.units.isin(["$", "£", "¥"]).any():
+        if not sheet.decimal or shown:
+            either = f"{point[doubt][0]:g} or {comma[doubt][0]:g}"
+            sheet.refuse(
+                doubt, role, f"could be {either}, and no other row settles it. {SET_DECIMAL}"
+            )
+        grouped = doubt & (np.abs(point) > np.abs(comma))
+        sheet.note(
+            grouped, 'Read a comma as thousands in {}; if not, pass --decimal , (decimal=",").'
+        )
+    return "."
+
+
+def check_currency(sheets: Iterable[Sheet]) -> None:
+    """Refuse amounts that cannot all be in one currency."""
+    seen: dict[str, str] = {}
+    for sheet in sheets:
+        for role, units in sheet.units.items():
+            if role == "currency":
+                codes = tidy(pd.Series(sheet.cells[role].unique())).dropna().str.normalize("NFKC")
+                units = set(
+                    codes[~codes.str.fullmatch(EMPTY, case=False)].str.lower().str.strip(".")
+                )
+                units = {unit if unit in CURRENCIES else unit[:3] for unit in units}
+            if role in sheet.headers and not role.startswith("keep:"):
+                for unit in sorted(units if role == "currency" else units & CURRENCIES.keys()):
+                    seen.setdefault(unit, f'{sheet.name}, column "{sheet.headers[role]}"')
+    if seen and not set.intersection(*(CURRENCIES.get(unit, {unit}) for unit in seen)):
+        places = [f"{unit.upper()} ({place})" for unit, place in list(seen.items())[:5]]
+        raise SalesError(
+            f"The amounts are in more than one currency: {' and '.join(places)}. "
+            "Convert them to one, or plan each currency on its own."
+        )

@@ -1,0 +1,116 @@
+"""Files and frames to sheets of cells. A file's form is told from its bytes, not from its name."""
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rebatelab.errors import InputError, SalesError
+from rebatelab.sales.delimited import from_text
+from rebatelab.sales.encoding import to_utf8
+from rebatelab.sales.grid import (
+    MAX_BYTES,
+    MAX_PACKING,
+    SMALL_BYTES,
+    SPLIT,
+    check_size,
+    match,
+    uniform,
+    unpack,
+)
+from rebatelab.sales.layouts import Search
+from rebatelab.sales.sheet import Sheet
+
+
+def load(source: Any, search: Search) -> Sheet:
+    """The columns of one path or DataFrame that `search` asks for."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame("DataFrame", source, search)
+    if not isinstance(source, str | os.PathLike):
+        raise SalesError(f"Expected a path or a DataFrame, but got {type(source).__name__}.")
+    path = Path(os.path.expanduser(source))
+    try:
+        if path.is_dir():
+            raise SalesError(f"{path} is a folder. Name the files in it.")
+        if path.stat().st_size > MAX_BYTES:
+            raise SalesError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. {SPLIT}")
+        with path.open("rb") as file:
+            data = b"".join(unpack(path.name, [file], MAX_BYTES))
+    except OSError as error:
+        raise SalesError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        return _from_bytes(path.name, data, search)
+    except InputError:
+        raise
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, pa.ArrowException):
+        # The libraries' own messages can quote a row, and with it a customer.
+        raise SalesError(f"{path.name} is damaged, cut short or locked. Export it again.") from None
+
+
+def _from_bytes(name: str, data: bytes, search: Search) -> Sheet:
+    limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_PACKING * len(data)))
+    if data.startswith(b"\x1f\x8b"):
+        data = b"".join(unpack(name, [gzip.GzipFile(fileobj=io.BytesIO(data))], limit))
+    if data.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if "xl/workbook.xml" in archive.namelist():
+            from rebatelab.sales.workbook import from_workbook
+
+            return from_workbook(name, data, limit, search)
+        inside = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if len(inside) != 1:
+            raise SalesError(f"{name} holds several parts. Unpack it, or save it as CSV or xlsx.")
+        data = b"".join(unpack(name, [archive.open(inside[0])], limit))
+    if data.startswith(b"PAR1"):
+        return _from_parquet(name, data, search)
+    if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
+        raise SalesError(
+            f"{name} is an old or locked workbook, a PDF or a nested archive. "
+            "Save it as CSV or xlsx."
+        )
+    return from_text(name, to_utf8(name, data, search.options.encoding, search.notes), search)
+
+
+def _from_frame(name: str, frame: pd.DataFrame, search: Search) -> Sheet:
+    levels = [n for n in frame.index.names if n is not None and n not in frame.columns]
+    sheet, places = match(name, [*levels, *frame.columns], search)
+    columns = [pd.Series(frame.index.get_level_values(level)) for level in levels]
+    columns += [column for _, column in frame.items()]
+    cells = {role: uniform(columns[n].reset_index(drop=True), role) for role, n in places.items()}
+    sheet.cells = pd.DataFrame(cells, copy=False)
+    if frame.index.dtype.kind == "i" and not levels and frame.index.is_unique:
+        sheet.cells.index = frame.index
+    sheet.typed, sheet.decimal = True, "."
+    if isinstance(earlier := frame.attrs.get("reading"), dict):
+        search.notes.remarks += map(str, earlier.get("notes", []))
+    return sheet
+
+
+def _from_parquet(name: str, data: bytes, search: Search) -> Sheet:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(pa.BufferReader(data))
+    about, names = file.metadata, file.schema_arrow.names
+    check_size(name, about.num_rows)
+    if sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)) > MAX_BYTES:
+        raise SalesError(f"{name} unpacks to more than the limit of {MAX_BYTES:,} bytes. {SPLIT}")
+    wanted = list(dict.fromkeys(names[n] for n in match(name, names, search)[1].values()))
+    # As a dictionary, a long text that repeats takes its room only once.
+    frame = pd.read_parquet(
+        pa.BufferReader(data),
+        columns=wanted,
+        read_dictionary=wanted,
+        to_pandas_kwargs=dict(
+            ignore_metadata=True, integer_object_nulls=True, date_as_object=False
+        ),
+    )
+    unread = [each for each in names if each not in wanted]
+    frame = frame.assign(**dict.fromkeys(unread, np.False_))[names]
+    return _from_frame(name, frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), search)

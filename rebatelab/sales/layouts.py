@@ -1,0 +1,263 @@
+"""Which column is what: the names that people use, and the layouts that shops export."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+
+from rebatelab.errors import SalesError, choice
+from rebatelab.sales.cells import CURRENCIES
+from rebatelab.sales.sheet import Layout, Notes, Options, Sheet, mapping
+
+# Each role's headers, the best first. `price` and `total` may be before or after the discount.
+NAMES = {
+    "product": """sku, product sku, variant sku, product variant sku, item sku, seller sku, sku id,
+        sku code, product id, product code, product number, product no, item id, item code,
+        item number, item no, stock code, article number, part number, custom label, upc, ean, gtin,
+        barcode, asin, plu, artikelnummer, artikelnr""",
+    "name": """product, product name, product title, item, item name, item title, article, title,
+        product description, item description, description, artikel, produkt, produit, producto""",
+    "date": """date, sale date, sales date, date of sale, date sold, order date, transaction date,
+        purchase date, invoice date, business date, sold at, sold on, ordered at, created at,
+        date time, timestamp, transaction timestamp, week start, week starting, week commencing,
+        week beginning, week of, week ending, week end date, period start, period, datum, fecha""",
+    "day": "day",
+    "week": "week, week number, week no, week num, wk, iso week, year week, kw",
+    "month": "month, year month",
+    "year": "year, iso year",
+    "units": """units sold, quantity sold, qty sold, quantity, qty, units, unit sales, items sold,
+        quantity ordered, qty ordered, order quantity, order qty, quantity purchased, sales qty,
+        sales quantity, sales units, sold qty, sold quantity, item quantity, number sold,
+        net items sold, net quantity, net units, menge, anzahl, quantite, cantidad, aantal""",
+    "regular": """regular price, regular unit price, list price, unit list price, original price,
+        full price, base price, normal price, standard price, price before discount, gross price,
+        compare at price, was price, retail price, rrp, msrp, mrp, listenpreis""",
+    "price": """unit price, price per unit, price each, price, item price, product price,
+        einzelpreis, preis, prix unitaire, prix, precio unitario, precio, prijs""",
+    "paid": """price paid, paid price, unit price paid, paid per unit, net price, net unit price,
+        discounted price, price after discount, final price, actual price, sale price, sales price,
+        selling price, sold price, sold for, promo price, paid""",
+    "gross": "gross sales, gross, gross amount, gross revenue, gross total, total before discount",
+    "net": """net sales, net, net amount, net revenue, net total, amount paid, paid amount,
+        total paid, total after discount""",
+    "total": """line total, line amount, item total, subtotal, total, total price, total amount,
+        extended price, sales, sales amount, sales value, total sales, revenue, amount, umsatz""",
+    "rate": "rate, rebate rate, discount rate, discount fraction, rebate fraction",
+    "percent": """discount %, rebate %, rate %, % off, % discount, disc %, line discount %,
+        discount rate %, rebate rate %, promo %, markdown %, rabatt %, remise %, descuento %""",
+    "discount": """discount, discounts, rebate, rebates, disc, markdown, discount amount,
+        rebate amount, discount amt, discount value, amount off, unit discount, discount per unit,
+        rebate per unit, unit rebate, line discount, line discount amount, total discount,
+        discount total, total rebate, item discount, promo discount, coupon discount,
+        rabatt, remise, descuento, korting""",
+    "order_discount": "order discount, order discount amount, cart discount",
+    "returns": "returns, sales reversals",
+    "order": """order id, order number, order no, order, transaction id, invoice no, invoice number,
+        invoice, receipt id, receipt number, receipt no, receipt, basket id""",
+    "status": """status, order status, item status, line status, financial status, payment status,
+        event type, transaction type, sale type, type""",
+    "cancelled": "cancelled at, canceled at, cancelled, canceled, is cancelled, voided",
+    "currency": "currency, currency code, wahrung, devise, moneda",
+    "category": "category, product category, item category, product type, department, kategorie",
+    "cost": "unit cost, cost per unit, cost per item, cost price, cost each, cost",
+}
+DATES = ("date", "day", "week", "month")
+DISCOUNTS = ("rate", "percent", "discount", "order_discount")
+MONEY = ("regular", "price", "paid", "gross", "net", "total")
+NUMERIC = {*MONEY, *DISCOUNTS, "units", "returns", "cost", "stock", "min_rate", "max_rate"}
+# Naming one column of a family stops the search for the others.
+FAMILIES = (DATES, DISCOUNTS[:3], ("regular", "gross"), ("paid", "net", "total"))
+ANYWHERE = ("category", "cost", "currency", "status", "cancelled")
+
+# fmt: off
+LAYOUTS = (
+    Layout("sales table", ("product, date, price, rate, units",), shop=False, columns=dict(
+        product="product", date="date", regular="price", rate="rate", units="units")),
+    Layout("Shopify orders", ("lineitem quantity, lineitem price",),
+        discount="per-line", columns=dict(
+        product="lineitem sku", name="lineitem name", date="created at", units="lineitem quantity",
+        regular="lineitem price", discount="lineitem discount", order_discount="discount amount",
+        order="name, id", status="financial status")),
+    Layout("Square item sales", ("gross sales, qty, event type", "gross sales, price point name"),
+        discount="per-line", day_first=False, columns=dict(
+        product="sku", name="item", date="date", units="qty", gross="gross sales",
+        discount="discounts", order="transaction id", status="event type")),
+    Layout("Shopify sales report", ("gross sales, discounts, product variant sku",
+        "gross sales, discounts, net items sold", "gross sales, discounts, net quantity"),
+        discount="per-line", columns=dict(
+        product="product variant sku, variant sku, sku", name=NAMES["name"], date=NAMES["date"],
+        day="day", week="week", month="month", gross="gross sales",
+        units="net items sold, net quantity, quantity ordered",
+        discount="discounts", net="net sales", returns=NAMES["returns"])),
+    Layout("Etsy order items", ("sale date, item name, listing id",
+        "sale date, item name, item total, discount amount, order id"),
+        day_first=False, columns=dict(
+        product="sku", name="item name", date="sale date", units="quantity", regular="price",
+        order_discount="discount amount", order="order id")),
+    Layout("Amazon orders", ("amazon order id, item price", "item price, item promotion discount"),
+        discount="per-line", columns=dict(
+        product="sku", name="product name", date="purchase date", gross="item price",
+        units="quantity, quantity purchased, quantity shipped", discount="item promotion discount",
+        order="amazon order id, order id")),
+)
+WITHOUT_DISCOUNTS = (
+    Layout("WooCommerce's analytics", ("items sold, orders", "items sold, coupons", "n revenue",
+        "orders, coupons, net sales")),
+    Layout("eBay's order report", ("sales record number", "item title, sold for")),
+)
+# fmt: on
+PLAIN = Layout("named columns", shop=False)
+PERSONAL = re.compile(
+    "customer|client|buyer|mail|billing|ship|address|phone|recipient|kunde|^name$"
+)
+ASIDES = re.compile(
+    r"\b(in|ex)(c|cl)?\.? (vat|tax|gst)\b|[(\[](pcs|units|each|utc|0-1|[ymd/.-]+)[)\]]"
+)
+
+
+def words(header: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", ASIDES.sub("", header.casefold().replace("_", " ")))
+    return re.findall(r"[^\W_]+|[%$€£¥₹]", re.sub(r"[\u0300-\u036f]", "", plain))
+
+
+@lru_cache(maxsize=4096)
+def key(header: str) -> str:
+    """A header without its case, spacing, accents or currency: "Unit_Price ($)" is "unitprice"."""
+    parts = words(header[:200])
+    if parts[1:] and parts[-1] in CURRENCIES and parts[-1] != "r":
+        parts = parts[: -2 if parts[-2] == "in" else -1]
+    return re.sub("(in)?(percentage|percent|pct|%)", "%", "".join(parts))
+
+
+@cache
+def keys(names: str) -> list[str]:
+    return [key(name) for name in names.split(",")]
+
+
+def _fits(layout: Layout, present: Sequence[str]) -> bool:
+    return any(set(keys(sign)) <= set(present) for sign in layout.signs)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The columns to look for in a file."""
+
+    options: Options
+    notes: Notes
+    names: Mapping[str, str]
+    layouts: Sequence[Layout] = ()
+    enough: int = 2  # known headers that make a worksheet a candidate
+
+    @cached_property
+    def given(self) -> dict[str, str]:
+        """The user's own mapping, one header to a role."""
+        given: dict[str, str] = {}
+        for role, headers in self.options.columns.items():
+            choice("A column's role", role, [name for name in self.names if name != "regular"])
+            role = "regular" if role == "price" and "regular" in self.names else role
+            several = list(headers) if isinstance(headers, list | tuple) else [headers]
+            if len(several) != 1 and role != "product":
+                raise SalesError(f"Only the product can have several columns, but {role} has too.")
+            given |= {f"{role}:{n}".removesuffix(":0"): str(h) for n, h in enumerate(several)}
+        return given | {f"keep:{name}": name for name in self.options.keep}
+
+    @cached_property
+    def known(self) -> set[str]:
+        tables = [self.names, *(layout.columns for layout in self.layouts)]
+        listed = {name for table in tables for names in table.values() for name in keys(names)}
+        return (listed | set(map(key, self.given.values()))) - {""}
+
+    def score(self, row: Sequence[object]) -> int:
+        """How many cells of a row are headers that we know."""
+        return len({key(cell) for cell in row if isinstance(cell, str)} & self.known)
+
+    def match(self, name: str, headers: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
+        """An empty sheet for a file with these headers, and the position of each role's column."""
+        present = [key(header) for header in headers]
+        layout = next((each for each in self.layouts if _fits(each, present)), PLAIN)
+        sheet = Sheet(name, layout, {}, any(map(PERSONAL.search, present)), self.notes)
+        found = {}
+        for role, header in self.given.items():
+            places = [n for n, each in enumerate(headers) if each == header.strip()]
+            places = places or [n for n, each in enumerate(present) if each == key(header) != ""]
+            if not places:
+                sheet.fail(f'there is no column "{header}". {_listing(headers)}')
+            found[role] = _only(sheet, headers, places)
+
+        taken = {n for role, n in found.items() if not role.startswith("keep:")}
+        settled = {role for family in FAMILIES if found.keys() & family for role in family}
+        settled |= found.keys() | ({"name"} if "product" in found else set())
+        names = dict(self.names)
+        if layout is not PLAIN:
+            names = {role: names[role] for role in ANYWHERE} | dict(layout.columns)
+        for role, listed in names.items():
+            groups = [
+                [n for n, each in enumerate(present) if each == wanted and n not in taken]
+                for wanted in dict.fromkeys(keys(listed))
+                if wanted in present and role not in settled
+            ]
+            if groups := [group for group in groups if group]:
+                _only(sheet, headers, groups[0])
+                found |= _choose(sheet, role, headers, [n for group in groups for n in group])
+
+        if "product" not in found and "name" in found:
+            found["product"] = found.pop("name")
+        sheet.headers = {role: headers[n] for role, n in found.items()}
+        sheet.units = {r: CURRENCIES.keys() & words(h)[-1:] for r, h in sheet.headers.items()}
+        self.check(sheet, headers)
+        return sheet, found
+
+    def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
+        """Refuse a file that lacks a column, before its rows are read."""
+        found, present = sheet.headers.keys(), [key(header) for header in headers]
+        if not (found & DISCOUNTS or self.options.infer_price or self.options.columns):
+            for layout in WITHOUT_DISCOUNTS:
+                if _fits(layout, present) and not (
+                    "product" in found and found & {"regular", "gross"}
+                ):
+                    sheet.fail(
+                        f"this looks like {layout.name}, which has no discount per product, so it "
+                        "cannot support a fit. Export order lines with their discounts instead."
+                    )
+        needs = {"product": ("product",), "date": DATES, "units": ("units",), "price": MONEY}
+        if missing := [need for need, roles in needs.items() if not found & roles]:
+            self.lacks(sheet, headers, missing)
+
+    def lacks(self, sheet: Sheet, headers: Sequence[str], roles: Sequence[str]) -> None:
+        sheet.fail(
+            f"found no column for {' or '.join(roles)}. {_listing(headers)} "
+            f"Name each with {mapping(roles[0])}."
+        )
+
+
+def _only(sheet: Sheet, headers: Sequence[str], places: list[int]) -> int:
+    if len(places) > 1:
+        sheet.fail(
+            f'columns {places[0] + 1} and {places[1] + 1} are both called "{headers[places[0]]}". '
+            "Rename or remove one."
+        )
+    return places[0]
+
+
+def _choose(sheet: Sheet, role: str, headers: Sequence[str], places: list[int]) -> dict[str, int]:
+    """Among several columns that could have one role, take all, take the best, or ask."""
+    if role == "status":
+        return {f"status:{n}".removesuffix(":0"): place for n, place in enumerate(places)}
+    if len(places) > 1 and sheet.layout is PLAIN:
+        best, other = headers[places[0]], headers[places[1]]
+        doubt = f'both "{best}" and "{other}" could be the {role} column'
+        if role in ("units", *DISCOUNTS):
+            sheet.fail(f"{doubt}. Choose one, as in {mapping(role, best)}.")
+        if role in ("date", *MONEY) and role != "total":
+            how = mapping("price" if role == "regular" else role, other)
+            sheet.notes.add(f'Preferred "{best}", though {doubt}. To change that, pass {how}.')
+    return {role: places[0]}
+
+
+def _listing(headers: Sequence[str]) -> str:
+    """The headers for a message, unless they are a row of data, which may be about a customer."""
+    named = [header for header in headers if header]
+    if len(named) < 2 or any(re.fullmatch(r"\W*\d[\d\W]*|.*@.*\..*", each) for each in named):
+        return "The table needs a row of column names at its top."
+    return f"Its columns are: {', '.join(each[:40] for each in named[:40])}."

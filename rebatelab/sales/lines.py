@@ -1,0 +1,205 @@
+"""A sheet's rows to lines of sales: which rows count, and the rule for each kind that does not."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats, Mask, ratio
+from rebatelab.errors import SalesError
+from rebatelab.sales.cells import (
+    COUNTS,
+    CURRENCIES,
+    EMPTY,
+    matches,
+    read_numbers,
+    text,
+    tidy,
+)
+from rebatelab.sales.dates import date_role, read_dates, without_times
+from rebatelab.sales.layouts import DATES, MONEY, NUMERIC, key
+from rebatelab.sales.money import PER_LINE, exact, orders_of, price_and_rate
+from rebatelab.sales.periods import nearest
+from rebatelab.sales.sheet import Options, Sheet, mapping
+
+TOTAL = r"\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|合計)\W*"
+CANCELLED = r".*\b(cancell?ed|cancellation|cancel|void|voided|failed|declined|storniert)\W*"
+RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
+GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|number|code)?")
+RETURNS = "of returns or refunds; the sales that they undo still count"
+EMPTIES = "with an empty product, date, quantity or price"
+
+
+def drop_furniture(sheet: Sheet) -> None:
+    """Leave out what surrounds a table in a file: blank rows, a row of units, repeated headers."""
+    cells = sheet.cells
+    if cells["product"].hasnans:
+        rest = cells[cells["product"].isna()]
+        blank = pd.concat([tidy(column).isna() for _, column in rest.items()], axis=1).all(axis=1)
+        sheet.drop(cells.index.isin(rest.index[blank]), None)
+    if sheet.typed or not len(sheet.cells):
+        return
+    top = {r: str(v) for r, v in sheet.cells.iloc[0].dropna().items() if r in {*NUMERIC, *DATES}}
+    units = {role: cell.strip("()[] ").lower().removeprefix("in ") for role, cell in top.items()}
+    known = {*CURRENCIES, *COUNTS, "%"} & set(units.values())
+    worded = len(top) > 2 and "units" in top
+    if (known or worded) and not any(
+        re.search(r"\d", cell.replace("0-1", "")) for cell in top.values()
+    ):
+        for role, unit in units.items():
+            sheet.units[role] |= {unit} & CURRENCIES.keys()
+            if unit in ("%", "percent") and "%" not in key(sheet.headers[role]):
+                sheet.headers[role] += " %"
+        sheet.drop(np.arange(len(sheet.cells)) == 0, "of units under the header")
+    sheet.drop(sheet.cells["product"].isin(["```"]), None)  # pasted along with its code fence
+    role = next(role for role in sheet.cells if role in NUMERIC)
+    again = (sheet.cells["product"] == sheet.headers["product"]).to_numpy()
+    if again.any():
+        again = again & (tidy(sheet.cells[role]) == sheet.headers[role]).to_numpy()
+        sheet.drop(again, "repeating the header")
+
+
+def name_products(sheet: Sheet) -> None:
+    """Fill `product`: its SKU, its name where it has none, or its several keys joined."""
+    cells, roles = sheet.cells, sheet.roles("product")
+    parts = [text(cells[role]) for role in roles]
+    product = parts[0]
+    if len(parts) > 1:
+        first, *rest = (part.astype("str") for part in parts)
+        product = text(first.str.cat(rest, sep=" / "))
+        if len(pd.concat(parts, axis=1).dropna().drop_duplicates()) > product.nunique():
+            sheet.fail('different keys give the same product once joined by " / ". Rename one.')
+    elif "name" in sheet and product.hasnans:
+        names = text(cells["name"])
+        tips = product.isna().to_numpy() & matches(names, "tip|tips|gratuity")
+        product = text(product.astype("str").fillna(names.astype("str")))
+        sheet.cells["product"] = product
+        sheet.drop(tips, "of tips")
+        return
+    sheet.forget("name")
+    sheet.cells["product"] = product
+
+
+def keep_sales(sheet: Sheet) -> None:
+    """Leave out the rows that are plainly not sales, before a bad cell in one can stop the read."""
+    name_products(sheet)
+    role = date_role(sheet)
+    sheet.cells[role] = without_times(sheet.cells[role])
+    drop_furniture(sheet)
+    for each in ("order", "currency", "cancelled", "category", *sheet.roles("status")):
+        if each in sheet:
+            sheet.cells[each] = text(sheet.cells[each])
+    if "order" in sheet:  # many exports give an order's facts on its first line only
+        for each in (role, "currency", "cancelled", *sheet.roles("status")):
+            if each in sheet and sheet.cells[each].hasnans and (sheet.layout.shop or each == role):
+                first = sheet.cells[each].groupby(orders_of(sheet)).transform("first")
+                sheet.cells[each] = sheet.cells[each].fillna(first)
+
+    dates, products = sheet.cells[role], sheet.cells["product"]
+    undated = matches(dates, EMPTY, empty=True)
+    totals = matches(dates, TOTAL) | (undated & matches(products, TOTAL, empty=True))
+    sheet.drop(totals, "of totals")
+
+    def flagged(pattern: str) -> Mask:
+        flags = [matches(sheet.cells[each], pattern) for each in sheet.roles("status")]
+        return np.any([np.zeros(len(sheet.cells), bool), *flags], axis=0)
+
+    cancelled = flagged(CANCELLED)
+    if "cancelled" in sheet:
+        cancelled |= ~matches(sheet.cells["cancelled"], f"{EMPTY}|no?|false|0", empty=True)
+    sheet.drop(cancelled, "of cancelled orders")
+    # A refunded Shopify order is the sale itself, not a further line that undoes it.
+    sheet.drop(flagged("refund\\W*" if sheet.layout.shop else RETURNED), RETURNS)
+    empty = matches(sheet.cells[role], EMPTY, empty=True) | sheet.cells["product"].isna().to_numpy()
+    sheet.drop(empty, EMPTIES)
+
+
+def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataFrame:
+    """The sheet's sales, each with a product, date, price, rate and units."""
+    read_dates(sheet, options, elsewhere)
+    bare_cost = key(sheet.headers.get("cost", "")) == "cost" and "cost" not in options.columns
+    if bare_cost and not any(role in sheet for role in MONEY if role not in PER_LINE):
+        how = mapping("cost", sheet.headers["cost"])
+        sheet.notes.add(f"Ignored a cost that may be per line. If it is per unit, pass {how}.")
+        sheet.forget("cost")
+    read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
+    kept = {role: _kept(sheet, role, options) for role in sheet.roles("keep")}
+    sheet.cells = sheet.cells.assign(**kept)
+    if "cost" in sheet:
+        sheet.refuse((sheet["cost"] < 0) & (sheet["units"] > 0), "cost", "is below 0. Correct it.")
+    if not sheet.typed:
+        _check_products(sheet)
+    _restore_returned(sheet)
+
+    sheet.drop(sheet["units"] < 0, RETURNS)
+    for role in (role for role in MONEY if role in sheet):
+        if role == "regular" and "rate" in sheet:
+            sheet.refuse(
+                sheet[role] < 0, role, "is below 0. Correct it; a return has units below 0."
+            )
+        if not (role in ("net", "total") and ("gross" in sheet or "returns" in sheet)):
+            sheet.drop(sheet[role] < 0, RETURNS)
+    sheet.drop(np.isnan(sheet["units"]), EMPTIES)
+    if len(sheet.cells):
+        price, rate = price_and_rate(sheet, options)
+        sheet.cells = sheet.cells.assign(price=price, rate=rate)
+        if "order" in sheet:
+            sheet.drop(sheet["units"] == 0, "of orders with a quantity of 0")
+        sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES)
+        free = ((sheet["units"] > 0) & (sheet["price"] == 0)) | (sheet["rate"] >= 1)
+        sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%")
+    sheet.forget(*(r for r in ("category", "cost") if r in sheet and sheet.cells[r].isna().all()))
+    roles = ["product", "date", "price", "rate", "units", "category", "cost", *kept]
+    return sheet.cells[[role for role in roles if role in sheet]]
+
+
+def _kept(sheet: Sheet, role: str, options: Options) -> pd.Series | Floats:
+    """A further column: numbers if it measures something, and text if it names something."""
+    column, header = sheet.cells[role], sheet.headers[role]
+    names = GROUP.fullmatch(key(header)) or header in map(sheet.headers.get, sheet.roles("product"))
+    if column.dtype.kind in "iufb" and not names:
+        return column.to_numpy(float, na_value=np.nan)
+    words = text(column)
+    if not (names or sheet.typed or matches(words, r"0\d+").any()):
+        if matches(words, "true|false", empty=True).all():
+            return np.where(words.isna(), np.nan, matches(words, "true"))
+        if matches(words, rf"{EMPTY}|\W*\d[\d\W]*(e[+-]?\d+)?", empty=True).all():
+            with suppress(SalesError):
+                read_numbers(sheet, [role], options.decimal)
+                return sheet[role]
+    return words
+
+
+def _check_products(sheet: Sheet) -> None:
+    """Look for what a spreadsheet or a typist does to a column of products."""
+    products, units = sheet.cells["product"], sheet["units"]
+    total = matches(products, TOTAL)
+    adds_up = total.any() and np.isclose(np.nansum(units[total]), np.nansum(units[~total]))
+    sheet.note(
+        matches(products, r"\d(\.\d+)?E\+\d\d"),
+        "In {} the product looks like 1.23E+12: a spreadsheet may have merged long codes.",
+    )
+    plain = products.cat.categories.str.normalize("NFKC").str.lower().str.rstrip(".")
+    if (twins := plain.duplicated()).any():
+        sentence = "Kept apart products that differ only in case, width or a last dot, in {}."
+        sheet.note(twins[products.cat.codes], sentence)
+    sheet.drop(total & adds_up, "of totals")
+
+
+def _restore_returned(sheet: Sheet) -> None:
+    """Where the quantity is net of returns but the gross is not, their ratio is no price."""
+    if not (
+        "returns" in sheet and "gross" in sheet and key(sheet.headers["units"]).startswith("net")
+    ):
+        sheet.forget("returns")
+        return
+    returned, gross, units = np.abs(sheet["returns"]) > 0, sheet["gross"], sheet["units"]
+    if returned.any():
+        price = exact(ratio(gross, units, np.nan))
+        usual = nearest(sheet.cells, np.where(returned | ~(price > 0), np.nan, price))
+        sold = np.maximum(np.round(gross / usual), units)
+        mended = returned & (sold > 0) & (gross > 0)
+        sheet.note(mended, "Added returned items back to {}, going by the product's nearest price.")
+        sheet.cells["units"] = np.where(mended, sold, units)
+        sheet.drop(returned & ~mended, RETURNS)

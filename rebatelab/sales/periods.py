@@ -1,0 +1,152 @@
+"""Work along each product's dates: fill in prices, and combine lines into periods."""
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.errors import SalesError, count
+from rebatelab.sales.dates import period_of
+from rebatelab.sales.sheet import Notes
+
+PERIODS = ("day", "week", "month")
+WINDOW_DAYS = {"day": 56, "week": 56, "month": 124}
+DAY = 86_400_000_000  # in the microseconds of the date column
+
+
+def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Give a price to rows without sales that have none, and infer regular prices if asked to."""
+    if (unpriced := ~(lines["price"] > 0)).any():
+        lines = lines.assign(price=nearest(lines, lines["price"].mask(unpriced).to_numpy()))
+        if lost := int(lines["price"].isna().sum()):
+            notes.add("Left out {} of products that have neither a sale nor a price.", lost)
+        if filled := int(unpriced.sum()) - lost:
+            notes.add("Gave {} without sales or a price the product's nearest price.", filled)
+        lines = lines.dropna(subset="price")
+        if not len(lines):
+            raise SalesError("No row has a sale or a price. Check the quantity and price columns.")
+    if lines["rate"].hasnans:
+        lines = lines.sort_values(["product", "date"], ignore_index=True)
+        rows = lines[lines["rate"].isna()]
+        period, paid = period_of(rows["date"]), rows["price"].to_numpy()
+        regular = infer_regular(rows["product"].cat.codes.to_numpy(), _days(rows), paid, period)
+        lines.loc[rows.index, ["price", "rate"]] = np.c_[regular, (1 - paid / regular).round(12)]
+        notes.add(
+            "The regular price was inferred from the price paid: a dip of under "
+            f"{WINDOW_DAYS[period]} days counts as a rebate, which gives one in "
+            f"{np.sum(regular > paid):,} of {count(len(paid), 'row')}."
+        )
+    return lines
+
+
+def _days(lines: pd.DataFrame) -> Ints:
+    return lines["date"].to_numpy().view(np.int64) // DAY
+
+
+def _period_starts(days: Ints, period: str, week_one: pd.Timestamp | None, notes: Notes) -> Ints:
+    written = period_of(pd.unique(days).astype("M8[D]"))
+    if PERIODS.index(period) < PERIODS.index(written):
+        notes.add(f"The dates are {written}s apart, and cannot be split into {period}s.")
+    if PERIODS.index(period) <= PERIODS.index(written):
+        return days
+
+    def start(of: Ints) -> Ints:
+        if period == "month":
+            return of.astype("M8[D]").astype("M8[M]").astype("M8[D]").view(np.int64)
+        return of - (of + 3 - (week_one.weekday() if week_one else 0)) % 7  # day 0 was a Thursday
+
+    outside = np.array([days.min() - 1, days.max() + 1])
+    if written == "day" and (start(outside) == start(outside - [-1, 1])).any():
+        notes.add(
+            f"The sales cover only part of their first or last {period}, which will look low."
+        )
+    return start(days)
+
+
+def combine(
+    lines: pd.DataFrame, period: str | None, week_one: pd.Timestamp | None, notes: Notes
+) -> pd.DataFrame:
+    """Sort, and make one row of each product's lines in a period."""
+    days = _days(lines)
+    if period:
+        days = _period_starts(days, period, week_one, notes)
+    lines = lines.assign(date=(days * DAY).view("M8[us]"))
+    keys = lines["product"].cat.codes.to_numpy().astype(np.int64) * (np.ptp(days) + 1) + days
+    if (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        lines, keys = lines.take(order), keys[order]
+    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    table = lines
+    if len(starts) < len(lines):
+        notes.remarks.append(
+            f"Combined {count(len(lines), 'line')} into {count(len(starts), 'row')}."
+        )
+        table, group = lines.take(starts), np.cumsum(np.r_[0, keys[1:] != keys[:-1]])
+        units = lines["units"].to_numpy()
+        table["units"] = np.bincount(group, units)
+        weights = np.where(table["units"].to_numpy()[group] > 0, units, 1.0)
+        for name, column in lines.drop(columns=["product", "date", "units"]).items():
+            if column.dtype.kind == "f":
+                by = weights * lines["price"].to_numpy() if name == "rate" else weights
+                table[name] = _mean(column.to_numpy(), by, group, starts)
+                continue
+            table[name] = column.groupby(group).first().array
+            mixed = (
+                column.cat.codes.to_numpy() != table[name].cat.codes.to_numpy()[group]
+            ) & column.notna()
+            if name != "category" and mixed.any():
+                notes.add(
+                    f'Combined {{}} with others of another "{name[5:]}", and kept the first. '
+                    "To keep them apart, give --column product=HEADER for each key "
+                    '(columns={"product": [...]}).',
+                    int(mixed.sum()),
+                )
+    named = {
+        name.removeprefix("keep:"): column.astype("str") if column.dtype == "category" else column
+        for name, column in sorted(table.items(), key=lambda item: item[0].startswith("keep:"))
+    }
+    return pd.DataFrame(named, copy=False).reset_index(drop=True)
+
+
+def _mean(values: Floats, weights: Floats, group: Ints, starts: Ints) -> Floats:
+    """Weighted means, taken around each group's lowest so that a constant stays exactly itself."""
+    lowest, known = np.fmin.reduceat(values, starts), ~np.isnan(values)
+    excess = np.bincount(group, np.where(known, weights * (values - lowest[group]), 0))
+    return lowest + ratio(excess, np.bincount(group, weights * known))
+
+
+def infer_regular(products: Ints, days: Ints, paid: Floats, period: str) -> Floats:
+    """The regular price behind each price paid, for rows sorted by product and day.
+
+    A price is a rebate when every stretch of `WINDOW_DAYS` around it has a higher one. So a dip
+    is filled in, while a lasting rise or cut is a new regular price.
+    """
+    window = WINDOW_DAYS[period]
+    clock = products.astype(np.int64) * (np.ptp(days) + 2 * window) + (days - days.min())
+    times, first, back = np.unique(clock, return_index=True, return_inverse=True)
+    daily = pd.Series(np.maximum.reduceat(paid, first), pd.to_datetime(times, unit="s"))
+    highest = daily.rolling(f"{window}s").max().to_numpy()
+    by_product = pd.Series(times).groupby(products[first])
+    # A stretch that begins before the product's history would miss a rebate at its start.
+    whole = (times - by_product.transform("min") >= window - 1) | (
+        times == by_product.transform("max")
+    )
+    ends = pd.Series(np.where(whole, highest, np.nan)[::-1], pd.to_datetime(-times[::-1], unit="s"))
+    lowest = ends.rolling(f"{window}s").min().to_numpy()[::-1]
+    regular = np.where(np.isnan(lowest), highest, lowest)[back]
+    return np.where(paid > regular * 0.995, paid, regular)  # smaller gaps are rounding
+
+
+def nearest(lines: pd.DataFrame, values: Floats) -> Floats:
+    """`values`, with each NaN taken from the same product's nearest date, if there is one."""
+    rows = pd.DataFrame(
+        {
+            "key": lines["product"].cat.codes.to_numpy(),
+            "date": lines["date"].to_numpy(),
+            "value": values,
+        }
+    ).sort_values("date", kind="stable")
+    gaps = rows[rows["value"].isna()].drop(columns="value")
+    found = pd.merge_asof(gaps, rows.dropna(), on="date", by="key", direction="nearest")
+    filled = values.copy()
+    filled[gaps.index] = found["value"]
+    return filled

@@ -1,0 +1,138 @@
+"""What every step of reading shares: the user's options, the cells, and what to say of them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rebatelab.arrays import Floats
+from rebatelab.errors import SalesError, count, warn
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_sales` that the steps need."""
+
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    keep: Sequence[str] = ()
+    discount: str | None = None
+    infer_price: bool = False
+    day_first: bool | None = None
+    week_one: pd.Timestamp | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of file, known by having all the headers of one of its `signs`."""
+
+    name: str
+    signs: tuple[str, ...] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)  # role: headers, the best first
+    discount: str | None = None
+    day_first: bool | None = None
+    shop: bool = True
+
+
+class Notes:
+    """What was assumed or left out, gathered over all files so that each cause is said once."""
+
+    def __init__(self) -> None:
+        self.warnings: dict[str, tuple[int, str]] = {}
+        self.remarks: list[str] = []
+
+    def add(self, sentence: str, rows: int = 0, first: str = "") -> None:
+        """Warn of `sentence`. With `rows`, its "{}" becomes their count."""
+        before, place = self.warnings.get(sentence, (0, first))
+        self.warnings[sentence] = (before + rows, place)
+
+    def sentences(self) -> list[str]:
+        return [
+            sentence.replace("{}", count(rows, "row"), 1)
+            + (f" The first is {first}." * bool(first))
+            for sentence, (rows, first) in self.warnings.items()
+        ]
+
+    def issue(self) -> list[str]:
+        """Give the warnings, and return them along with the remarks that need none."""
+        for sentence in self.sentences():
+            warn(sentence)
+        return list(dict.fromkeys(self.sentences() + self.remarks))
+
+
+@dataclass
+class Sheet:
+    """The wanted columns of one file, named by role and indexed by the row that its user sees.
+
+    Further columns of one role are "product:1", "product:2"; a kept column is "keep:NAME".
+    """
+
+    name: str
+    layout: Layout
+    headers: dict[str, str]
+    private: bool  # it has customers' details, which a shifted row could put in any column
+    notes: Notes
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame)
+    typed: bool = False  # a DataFrame or Parquet file, whose text is meant as text
+    decimal: str | None = None  # the mark to assume where the cells leave it open
+    units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.cells
+
+    def __getitem__(self, role: str) -> Floats:
+        return self.cells[role].to_numpy()
+
+    def roles(self, family: str) -> list[str]:
+        return [role for role in self.cells if role.partition(":")[0] == family]
+
+    def forget(self, *roles: str) -> None:
+        """Stop using columns, so that the report does not list them either."""
+        self.cells = self.cells.drop(columns=list(roles), errors="ignore")
+        self.headers = {role: name for role, name in self.headers.items() if role not in roles}
+
+    def place(self, rows: ArrayLike) -> str:
+        """Where the first of the marked rows is."""
+        return f"{self.name}, row {self.cells.index[np.argmax(rows)]}"
+
+    def quote(self, rows: ArrayLike, role: str) -> str:
+        """The first marked cell, unless it might say something about a customer."""
+        value: Any = self.cells[role].iloc[int(np.argmax(rows))]
+        if isinstance(value, float):
+            return f"{value:.12g}"
+        hidden = self.private and re.search(r"[^\W\d]{2}|@|\d{3}\D*\d{3}\D*\d{4}", str(value))
+        return "the cell" if hidden else f'"{str(value).strip()[:40]}"'
+
+    def refuse(self, rows: ArrayLike, role: str, problem: str) -> None:
+        """Stop at the first of the marked cells, if there is one."""
+        if total := int(np.count_nonzero(rows)):
+            more = f" {count(total, 'row')} are like this." if total > 1 else ""
+            raise SalesError(
+                f'{self.place(rows)}, column "{self.headers[role]}": '
+                f"{self.quote(rows, role)} {problem}{more}"
+            )
+
+    def fail(self, problem: str) -> NoReturn:
+        raise SalesError(f"{self.name}: {problem}")
+
+    def note(self, rows: ArrayLike, sentence: str) -> None:
+        if total := int(np.count_nonzero(rows)):
+            self.notes.add(sentence, total, self.place(rows))
+
+    def drop(self, rows: ArrayLike, what: str | None) -> None:
+        """Leave out the marked rows, and count them as `what`."""
+        if np.any(rows):
+            if what:
+                self.note(rows, f"Left out {{}} {what}.")
+            self.cells = self.cells[~np.asarray(rows)]
+
+
+def mapping(role: str, header: str = "HEADER") -> str:
+    """How to say which column has a role, on the command line and in Python."""
+    return f'--column {role}="{header}" (columns={{"{role}": "{header}"}})'
