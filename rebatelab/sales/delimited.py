@@ -26,7 +26,7 @@ def from_text(name: str, data: bytes, search: Search) -> Sheet:
     if not top.strip():
         raise SalesError(f"{name} is empty. Export it again.")
     sheet, places = match(name, header, search)
-    sheet.decimal = "." if separator == "," else None
+    sheet.delimited, sheet.decimal = True, "." if separator == "," else None
     lines = (data.count(b"\n") or data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
     check_size(name, lines - number)
 

@@ -236,7 +236,7 @@ def _kinds(sheet: Sheet, options: Options, role: str, size: Floats, base: str) -
         kinds.append("per-unit")
     if "line" not in header and _once_per_order(sheet, size):
         kinds.append("per-order")
-    is_money = units & CURRENCIES.keys() or re.search("amount|amt|value|total", header)
+    is_money = units & CURRENCIES.keys() or re.search("amount|amt|value|total|line", header)
     return kinds if is_money else ["fraction", "percent", *kinds]
 
 

@@ -102,11 +102,11 @@ def _facts(sheet: Sheet, decimal: str | None) -> pd.DataFrame:
         name_products(sheet)
     sheet.cells["product"] = tidy(sheet.cells["product"])
     drop_furniture(sheet)
-    if not sheet.typed:
+    if sheet.delimited:
         products = sheet.cells["product"].str.replace(f"^'{FORMULA}", r"\1", regex=True)
         sheet.cells["product"] = products
-        if not len(sheet.cells):
-            sheet.fail("there are no products below the header.")
+    if not (sheet.typed or len(sheet.cells)):
+        sheet.fail("there are no products below the header.")
     sheet.drop(sheet.cells["product"].isna(), "with no product")
     facts = [role for role in FACTS if role in sheet]
     read_numbers(sheet, facts, decimal)

@@ -80,6 +80,7 @@ class Sheet:
     notes: Notes
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
     typed: bool = False  # a DataFrame or Parquet file, whose text is meant as text
+    delimited: bool = False  # CSV or its kin
     decimal: str | None = None  # the mark to assume where the cells leave it open
     units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
 

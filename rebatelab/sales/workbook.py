@@ -35,7 +35,9 @@ def from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
         )
     (_, number, header), rows = tops[titles[0]], pages[titles[0]]
     sheet, places = match(
-        f'{name}, sheet "{titles[0]}"' if len(pages) > 1 else name, header, search
+        f'{name}, sheet "{titles[0]}"' if len(pages) > 1 or search.options.sheet else name,
+        header,
+        search,
     )
     for n in _percent_columns(data, titles[0], number) & set(places.values()):
         for row in rows[number:]:
