@@ -1,4 +1,4 @@
-"""Names for the array types of the kernels, and the one division that they all need."""
+"""Names for the array types of the kernels, and the few helpers that they share."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Columns = dict[str, NDArray[Any]]  # named arrays whose first axis is the product
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
@@ -15,3 +16,22 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     top, bottom = np.asarray(top), np.asarray(bottom)
     result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
     return np.divide(top, bottom, out=result, where=bottom != 0)
+
+
+def totals(group: Ints, values: NDArray[Any], groups: int) -> Floats:
+    """The sum of the rows of `values` in each of `groups` numbered groups."""
+    if values.ndim == 1:
+        return np.bincount(group, values, groups).astype(float, copy=False)
+    width = int(np.prod(values.shape[1:]))
+    cells = (group[:, None] * width + np.arange(width)).ravel()
+    return totals(cells, values.ravel(), groups * width).reshape(groups, *values.shape[1:])
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """`arange(start, start + length)` for each pair, joined."""
+    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+
+
+def joined(parts: list[Columns]) -> Columns:
+    """The columns of several sets of products as one."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

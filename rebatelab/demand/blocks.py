@@ -1,0 +1,113 @@
+"""A history as small product-by-period grids, on which the Poisson models work.
+
+Products with similar spans share a block, so the cells are never many more than the periods that
+count, however unequal the histories are. Each block fits in the processor's cache.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rebatelab.arrays import Columns, Floats, Ints, Mask, ranges
+from rebatelab.demand.calendar import Calendar
+from rebatelab.demand.gaps import Gaps
+from rebatelab.demand.history import History
+from rebatelab.demand.least_squares import CONSTANT
+
+PRICE, RATE = 0, 1  # the first two terms; controls follow, then rivals and past demand
+_CELLS = 2**16
+_PRODUCTS = 2**10
+
+
+@dataclass(frozen=True)
+class Block:
+    start: int  # the period of the first column
+    units: Floats  # (product, period)
+    live: Mask  # (product, period): the cells that count
+    terms: Floats  # (term, product, period), less `centre`
+    centre: Floats  # (product, term)
+    reach: Floats  # (product, term): highest less lowest
+    about: Columns  # per product: its place in the history, its shop, its category
+    inferred: bool = False  # some live cells are zeros that had no row
+    # Where `terms` are proxies: the flat cells that had a row, and their real terms less the proxy.
+    sold: Ints = field(default_factory=lambda: np.zeros(0, int))
+    surprise: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    @classmethod
+    def of(cls, start: int, units: Floats, seen: Mask, terms: Floats, about: Columns) -> "Block":
+        """A block whose cells count where they were `seen`."""
+        return cls(start, units, seen, *centred(terms, seen), about)
+
+    @property
+    def window(self) -> slice:
+        return slice(self.start, self.start + self.units.shape[1])
+
+
+def centred(terms: Floats, seen: Mask) -> tuple[Floats, Floats, Floats]:
+    """Terms less their mean over the cells `seen`, that mean, and how far they range."""
+    centre = (terms * seen).sum(2) / np.maximum(seen.sum(1), 1)
+    terms = (terms - centre[..., None]) * seen
+    reach = np.ptp(terms, axis=2)
+    varies = reach > CONSTANT * np.abs(centre)
+    terms[~varies] = 0
+    return terms, centre.T, (reach * varies).T
+
+
+def split(history: History, calendar: Calendar, gaps: Gaps, about: Columns) -> Iterator[Block]:
+    period = calendar.index(history.day)
+    # One or two rows settle no slope, so their zeros need counting but no cells.
+    inferred = (gaps.zeros > 0) & (history.rows > 2)
+    first = np.where(inferred, gaps.first, period[history.starts])
+    last = np.where(inferred, gaps.last, period[history.ends])
+    about = about | {"unlisted": np.where(inferred, 0, gaps.zeros)}
+    size = 2 ** np.ceil(np.log2(np.maximum(last - first + 1, 32))).astype(int)
+    kind = (size * len(calendar) + first // size) * 2 + inferred
+    order = np.lexsort((about["category"], kind))
+    for alike in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
+        width = last[alike].max() - first[alike].min() + 1
+        pieces = -(-len(alike) // np.clip(_CELLS // width, 1, _PRODUCTS))
+        for chosen in np.array_split(alike, pieces):
+            start, stop = first[chosen].min(), last[chosen].max() + 1
+            rows = ranges(history.starts[chosen], history.rows[chosen])
+            line = np.repeat(np.arange(len(chosen)), history.rows[chosen])
+            cell = line * (stop - start) + period[rows] - start
+            columns = [np.log(history.price[rows]), history.rate[rows]]
+            columns += [values[rows] for values in history.controls.values()]
+            grid = np.zeros((len(columns) + 2, len(chosen), stop - start))
+            for layer, values in zip(grid, [*columns, history.units[rows], 1], strict=True):
+                layer.ravel()[cell] = values
+            own = {name: values[chosen] for name, values in about.items()}
+            block = Block.of(int(start), grid[-2].copy(), grid[-1] > 0, grid[:-2], own)
+            if inferred[chosen[0]]:
+                span = np.arange(start, stop)
+                live = (span >= first[chosen, None]) & (span <= last[chosen, None])
+                live &= calendar.recorded[span]
+                after = np.flatnonzero(gaps.gap_before[rows])
+                lengths = cell[after] - cell[after - 1] - 1
+                live.ravel()[ranges(cell[after - 1] + 1, lengths)] = False
+                block = replace(block, live=live, inferred=True, sold=cell)
+            yield block
+
+
+class Parts:
+    """Pieces of a catalogue, held in this process. `partitions.py` holds them on a cluster."""
+
+    def __init__(self, items: Any) -> None:
+        self.items = items
+
+    def map(self, function: Callable[..., Any], *shared: Any) -> "Parts":
+        """Replace each piece by a function of it. The old pieces are given up."""
+        for place, item in enumerate(self.items):
+            self.items[place] = function(item, *shared)
+        return self
+
+    def expand(self, function: Callable[..., Any], *shared: Any) -> "Parts":
+        """Replace each piece by the several that a function makes of it."""
+        self.items = [piece for item in self.items for piece in function(item, *shared)]
+        return self
+
+    def gather(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
+        """A small result from each piece."""
+        return (function(item, *shared) for item in self.items)

@@ -1,0 +1,102 @@
+"""The sales table as arrays, with each product's rows together and in order of date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rebatelab.arrays import Columns, Floats, Ints
+from rebatelab.errors import SalesError
+from rebatelab.sales import as_sales, read_sales
+
+
+@dataclass(frozen=True)
+class History:
+    products: pd.Index
+    starts: Ints  # each product's first row
+    day: Ints
+    price: Floats
+    rate: Floats
+    units: Floats
+    controls: dict[str, Floats]
+    labels: pd.DataFrame  # per product, from its latest row: category, cost, group of rivals
+
+    @classmethod
+    def of(cls, sales: Any, controls: Sequence[str] = (), rivals: str | None = None) -> "History":
+        asked = list(dict.fromkeys([*controls, *([rivals] if rivals else [])]))
+        sales = as_sales(sales, keep=asked)
+        day = days_of(sales["date"])
+        products, starts, order = _grouped(sales["product"], day)
+        day = day[order]
+        repeated = day[1:] == day[:-1]
+        repeated[starts[1:] - 1] = False
+        if repeated.any():
+            return cls.of(read_sales(sales, keep=asked), controls, rivals)
+        latest = np.append(starts[1:], len(day)) - 1
+        named = [name for name in dict.fromkeys(["category", "cost", rivals]) if name in sales]
+        labels = sales[named].iloc[latest if isinstance(order, slice) else order[latest]]
+        price, rate, units = (sales[n].to_numpy(float)[order] for n in ("price", "rate", "units"))
+        numbers = {name: control_values(sales, name)[order] for name in controls}
+        return cls(products, starts, day, price, rate, units, numbers, labels)
+
+    @cached_property
+    def rows(self) -> Ints:
+        """How many rows each product has."""
+        return np.diff(self.starts, append=len(self.day))
+
+    @property
+    def ends(self) -> Ints:
+        """Each product's last row."""
+        return self.starts + self.rows - 1
+
+    def total(self, values: NDArray[Any]) -> Floats:
+        """The sum of a value per row for each product."""
+        return np.add.reduceat(values, self.starts, dtype=float)
+
+    def facts(self) -> Columns:
+        """What the rows say of each product before any curve is fitted."""
+        return {
+            "price": self.price[self.ends],
+            "rows": self.rows,
+            "units": self.total(self.units),
+            "lowest_rate": np.minimum.reduceat(self.rate, self.starts),
+            "highest_rate": np.maximum.reduceat(self.rate, self.starts),
+        }
+
+
+def days_of(dates: pd.Series) -> Ints:
+    """Dates as days since 1970-01-01."""
+    stamps = dates.to_numpy()
+    ticks = np.timedelta64(1, "D").astype(stamps.dtype.str.replace("M8", "m8")).view(np.int64)
+    return stamps.view(np.int64) // int(ticks)
+
+
+def control_values(rows: pd.DataFrame, name: str) -> Floats:
+    values = pd.to_numeric(rows[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if not np.isfinite(values).all():
+        row = rows.iloc[np.flatnonzero(~np.isfinite(values))[0]]
+        raise SalesError(
+            f'The control "{name}" is not a number for product "{row["product"]}" on '
+            f"{pd.Timestamp(row['date']):%Y-%m-%d}. Give it a number in every row, such as 0 or 1."
+        )
+    return values
+
+
+def _grouped(product: pd.Series, day: Ints) -> tuple[pd.Index, Ints, Ints | slice]:
+    """The products, their first rows, and the order of rows that brings each one's together."""
+    names = product.array
+    new = np.append(True, np.asarray(names[1:] != names[:-1]))
+    starts = np.flatnonzero(new)
+    # Most tables come sorted, and seeing that costs less than hashing every row's name.
+    if (new[1:] | (day[1:] >= day[:-1])).all():
+        products = pd.Index(names[starts], name="product").astype("str")
+        if products.is_unique:
+            return products, starts, slice(None)
+    codes, distinct = pd.factorize(product)
+    order = np.argsort(codes * (np.ptp(day) + 1) + day, kind="stable")
+    rows = np.bincount(codes)
+    return pd.Index(distinct, name="product").astype("str"), np.cumsum(rows) - rows, order

@@ -1,0 +1,168 @@
+"""`Demand`: a curve for each product, with what is known of its errors."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Columns, Floats, Ints, ratio
+from rebatelab.demand.calendar import Calendar, weekday_of
+from rebatelab.demand.curves import Curve, curve_at
+from rebatelab.demand.history import control_values, days_of
+from rebatelab.demand.level import Shocks
+from rebatelab.display import as_html
+from rebatelab.errors import SettingError, choice, count
+
+MODELS = ("pooled", "poisson", "linear", "log-linear")
+COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demand:
+    """Made by `fit` or `Demand.from_coefficients`.
+
+    `table` has a row per product. Its coefficients give the units of one period of the history;
+    for the pooled model, of an ordinary period at the latest level of sales.
+    """
+
+    model: str
+    table: pd.DataFrame
+    controls: tuple[str, ...] = ()
+    rivals: str | None = None
+    notes: tuple[str, ...] = ()  # what was assumed in fitting
+    _calendar: Calendar = field(default_factory=lambda: Calendar.daily(0))
+    _details: Columns = field(default_factory=dict)
+    _shocks: Shocks = field(default_factory=Shocks.none)
+
+    @classmethod
+    def from_coefficients(cls, model: str, table: pd.DataFrame) -> "Demand":
+        """Known daily curves, from `price`, `intercept`, `price_slope` and `rebate_slope`."""
+        choice("model", model, MODELS)
+        table = table.set_index("product") if "product" in table else table
+        needed = ["price", *COEFFICIENTS]
+        if absent := [name for name in needed if name not in table]:
+            raise SettingError(f"The table of coefficients has no column {', '.join(absent)}.")
+        if table.empty:
+            raise SettingError("The table of coefficients has no products.")
+        if not table.index.is_unique:
+            repeated = table.index[table.index.duplicated()][0]
+            raise SettingError(f'Product "{repeated}" is in the table of coefficients twice.')
+        numbers = table[needed].apply(pd.to_numeric, errors="coerce").astype(float)
+        bad = ~np.isfinite(numbers.to_numpy())
+        bad[:, 0] |= numbers["price"].to_numpy() <= 0
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            raise SettingError(
+                f'Product "{table.index[row]}" has {needed[column]} '
+                f"{table[needed[column]].iloc[row]}. Coefficients must be finite, and prices positive."
+            )
+        errors = {f"{name}_se": 0.0 for name in COEFFICIENTS}
+        status = pd.Categorical.from_codes(np.zeros(len(table), np.int8), ["ok"])
+        return cls(model, numbers.assign(**errors, status=status).rename_axis("product"))
+
+    @property
+    def period(self) -> str:
+        """The period of the history: day, week or month."""
+        return self._calendar.period
+
+    def predict(self, rows: pd.DataFrame) -> pd.Series:
+        """Expected units for rows with `product`, `price` and `rate`.
+
+        With `date`, the pooled model adds its weekdays, season and trend. Controls and rivals that
+        the rows leave out are taken at their usual values.
+        """
+        if absent := [name for name in ("product", "price", "rate") if name not in rows]:
+            raise SettingError(f"The rows to predict have no column {', '.join(absent)}.")
+        place = self._places(rows["product"], "the rows to predict")
+        price, rate = rows["price"].to_numpy(float), rows["rate"].to_numpy(float)
+        if not (usable := (price > 0) & (rate >= 0) & (rate < 1)).all():
+            row = rows.iloc[usable.argmin()]
+            raise SettingError(
+                f'Product "{row["product"]}" has price {row["price"]} and rate {row["rate"]} in the '
+                "rows to predict. A price must be positive, and a rate from 0 to below 1."
+            )
+        intercept, price_slope, rebate_slope = (self._column(n)[place] for n in COEFFICIENTS)
+        for k, name in enumerate(self.controls):
+            usual = self._details["usual"][place, k]
+            value = control_values(rows, name) if name in rows else usual
+            intercept += self._column(f"{name}_slope")[place] * value
+        factor: Floats | float = 1.0
+        day = days_of(pd.to_datetime(rows["date"]).dt.tz_localize(None)) if "date" in rows else None
+        if self.rivals:
+            others = self._rivals_rates(place, rate, day)
+            intercept += self._column("rival_slope")[place] * others
+        if day is not None and self.model == "pooled":
+            factor = self._calendar_factor(place, rate, day)
+        curve = curve_at(self.model, intercept, price_slope, rebate_slope, price, factor)
+        return pd.Series(np.nan_to_num(curve.units(rate)), rows.index, name="units")
+
+    def _column(self, name: str) -> Floats:
+        return self.table[name].to_numpy()
+
+    def _places(self, products: pd.Series | pd.Index, where: str) -> Ints:
+        """The row of `table` for each of `products`."""
+        index, names = self.table.index.astype("str"), pd.Index(products).astype("str")
+        place = np.arange(len(index)) if index.equals(names) else index.get_indexer(names)
+        if (place < 0).any():
+            unknown = names[place < 0].unique()
+            others = f" (nor {count(len(unknown) - 1, 'other')})" * (len(unknown) > 1)
+            raise SettingError(
+                f'Product "{unknown[0]}" in {where} is not in the sales history{others}. '
+                "Check its spelling, or leave it out."
+            )
+        return place
+
+    def _curve(self, price: Floats, days: float, start: int | None = None) -> Curve:
+        """Total units over `days` from day `start`, by default the first after the history."""
+        details, calendar = self._details, self._calendar
+        intercept, price_slope, rebate_slope = (self._column(name) for name in COEFFICIENTS)
+        start = calendar.next_day if start is None else start
+        periods = calendar.periods_in(start, days, details.get("weekday"), details.get("month"))
+        if "selling" in details:
+            intercept = np.where(details["selling"], intercept + details["usual_effect"], 0)
+            periods = periods * details["selling"]
+        return curve_at(self.model, intercept, price_slope, rebate_slope, price, periods)
+
+    def _calendar_factor(self, place: Ints, rate: Floats, day: Ints) -> Floats:
+        details, calendar = self._details, self._calendar
+        period = calendar.index(day)
+        factor = np.exp(np.vecdot(details["trend"][place], calendar.trend(period)))
+        factor /= np.where(period < len(calendar), details["shift"][place], 1)
+        if "weekday" in details:
+            factor *= details["weekday"][place, weekday_of(day)]
+        if "month" in details:
+            factor *= details["month"][place, calendar.month(period)]
+        if "carry" in details:
+            # Where the rows do not show the week before, the rate is taken to have been held.
+            held = pd.Series(rate).groupby([place, period]).mean()
+            earlier = [[place, period - back] for back in range(1, calendar.week + 1)]
+            past = np.array([held.reindex(pd.MultiIndex.from_arrays(e)) for e in earlier])
+            change = np.nan_to_num(past - rate).mean(0)
+            factor *= np.exp(details["carry"][place] * change)
+        return factor
+
+    def _rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> Floats:
+        group, share, usual = (self._details[n] for n in ("group", "share", "usual_rate"))
+        when = np.zeros_like(place) if day is None else day
+        # A product listed twice on a date starts a second scenario for that date.
+        scenario = pd.Series(place).groupby([place, when]).cumcount()
+        moved = pd.Series(share[place] * (rate - usual[place]))
+        everyone = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
+        everyone = everyone + np.bincount(group, share * usual)[group[place]]
+        return (everyone - share[place] * rate) * ratio(share, share, 1)[place]
+
+    def _headline(self) -> str:
+        statuses = self.table["status"].value_counts()
+        tally = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if n)
+        products = count(len(self.table), "product")
+        return f"Demand: {self.model} model, {products}, units per {self.period} ({tally})."
+
+    def _shown(self) -> pd.DataFrame:
+        shown = ["price", *COEFFICIENTS, "rebate_slope_se", "rival_slope", "status"]
+        return self.table.filter(items=shown).head(10).round(3)
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self._shown().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return as_html([self._headline()], self._shown())
