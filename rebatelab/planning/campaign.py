@@ -1,0 +1,198 @@
+"""A user's settings, checked and turned into a `Problem`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rebatelab.arrays import Floats, Mask, ratio
+from rebatelab.demand import Demand
+from rebatelab.demand.uncertainty import Total, quantile
+from rebatelab.errors import SettingError, choice, number
+from rebatelab.planning import rounding
+from rebatelab.planning.problem import HIGHEST_RATE, Problem, Rivalry
+from rebatelab.sales import read_products
+
+SOLVERS = ("dual", "primal-dual", "cvxpy")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    demand: Demand
+    days: float
+    start: int  # days since 1970
+    price: Floats
+    cost: Floats | None
+    stock: Floats | None
+    low: Floats
+    cap: Floats | None  # the user's upper limits, NaN where there is none
+    solver: str
+    objective: str
+    outlay: float
+    fee: float
+    step: float | None
+    confidence: float | None
+    headroom: float = 0.0  # how far past the highest rate seen a rate may go
+    band: tuple[Floats, Floats] | None = None  # how far each rate may move at once
+
+    @classmethod
+    def of(
+        cls,
+        demand: Demand,
+        days: float,
+        *,
+        solver: str = "dual",
+        min_rate: float | None = None,
+        max_rate: float | None = None,
+        products: Any = None,
+        objective: str = "revenue",
+        fee_rate: float = 0.0,
+        fee_fixed: float = 0.0,
+        redemption: float = 1.0,
+        step: float | None = None,
+        confidence: float | None = None,
+    ) -> "Campaign":
+        if not isinstance(demand, Demand):
+            raise SettingError("A plan needs demand curves. Make them with rebatelab.fit(sales).")
+        known = {"price": demand._column("price"), "cost": demand._details.get("cost")}
+        size = len(demand.table)
+        known["min_rate"] = np.full(size, number("min_rate", min_rate or 0, 0, 1, below=True))
+        if max_rate is not None:
+            known["max_rate"] = np.full(size, number("max_rate", max_rate, 0, 1))
+        if products is not None:
+            given = read_products(products)
+            place = demand._places(given.index, "the products table")
+            for name in given.columns.drop("rate", errors="ignore"):
+                usual, stated = known.get(name), given[name].to_numpy(float)
+                known[name] = values = np.full(size, np.nan) if usual is None else usual.copy()
+                values[place] = np.where(np.isnan(stated), values[place], stated)
+        stock, price, low = known.get("stock"), known["price"], known["min_rate"]
+        assert price is not None and low is not None
+        if confidence is not None:
+            confidence = number("confidence", confidence, 0, 1, above=True, below=True)
+        claimed = number("redemption", redemption, 0, 1, above=True)
+        campaign = cls(
+            demand,
+            number("days", days, 0, 36_500, above=True),
+            demand._calendar.next_day,
+            price,
+            known["cost"],
+            None if stock is None else np.where(np.isnan(stock), np.inf, stock),
+            low,
+            known.get("max_rate"),
+            choice("solver", solver, SOLVERS),
+            choice("objective", objective, ("revenue", "profit")),
+            claimed * (1 + number("fee_rate", fee_rate, 0)),
+            number("fee_fixed", fee_fixed, 0),
+            None if step is None else number("step", step, 0, 1, above=True, below=True),
+            confidence,
+        )
+        campaign._check()
+        return campaign
+
+    def _check(self) -> None:
+        def refuse(where: Mask, problem: str, *columns: Floats) -> None:
+            if where.any():
+                at = where.argmax()
+                said = problem.format(*(f"{column[at]:g}" for column in columns))
+                raise SettingError(f'Product "{self.demand.table.index[at]}" has {said}.')
+
+        if self.cap is not None:
+            low, cap = self.low, self.cap
+            refuse(low > cap, "min_rate {} above its max_rate {}", low, cap)
+            if self.step:
+                between = (
+                    f"no multiple of step {self.step:g} between min_rate {{}} and max_rate {{}}"
+                )
+                refuse(rounding.up(low, self.step) > cap + 1e-12, between, low, cap)
+        if self.objective == "profit":
+            cost = np.full(len(self.price), np.nan) if self.cost is None else self.cost
+            needs = 'no cost, which planning for profit needs. Give a "cost" column in products'
+            refuse(np.isnan(cost), needs)
+
+    @cached_property
+    def highest(self) -> Floats | None:
+        """The highest rate in each product's history, if there is one."""
+        return self.demand._column("highest_rate") if "highest_rate" in self.demand.table else None
+
+    @cached_property
+    def problem(self) -> Problem:
+        demand, low = self.demand, self.low
+        high = np.full(len(low), HIGHEST_RATE)
+        if self.highest is not None:
+            high = reach(self.highest, self.headroom)
+        if self.cap is not None:
+            high = np.minimum(np.where(np.isnan(self.cap), high, self.cap), HIGHEST_RATE)
+        if self.highest is not None:
+            high = high * ((self.highest > 0) & demand._details["selling"])
+            high = np.maximum(high, low)
+        if self.band is not None:
+            # The user's limits outrank the band, and the band outranks the history.
+            top = HIGHEST_RATE if self.cap is None else np.fmin(self.cap, HIGHEST_RATE)
+            low = np.clip(self.band[0], low, top)
+            high = np.maximum(np.minimum(high, self.band[1]), low)
+        if self.step:
+            high = rounding.down(high, self.step)
+            low = np.minimum(
+                rounding.up(low, self.step), np.maximum(high, rounding.up(self.low, self.step))
+            )
+            high = np.maximum(high, low)
+        margin: Floats | float = 1.0
+        if self.objective == "profit" and self.cost is not None:
+            margin = 1 - self.cost / self.price
+        rivalry = None
+        if demand.rivals:
+            group, share = demand._details["group"], demand._details["share"]
+            alone = (share == 0) | (share > 1 - 1e-9)
+            group = np.where(alone, group.max() + np.cumsum(alone), group)
+            rivalry = Rivalry(group, share, demand._column("rival_slope"))
+        curve = demand._curve(self.price, self.days, self.start)
+        return Problem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
+
+    def variance(self, of: str, rate: Floats) -> float:
+        """The variance of the "spend", the "revenue" or the "gain" over no rebates."""
+        paid = self.outlay * rate
+        rows = [(rate, self.price * (paid if of == "spend" else 1 - paid))]
+        if of == "gain":
+            rows.append((0 * rate, -self.price))
+        units = [self.problem.units(at) for at, _ in rows]
+        if self.stock is not None:
+            # What is sure to sell out is not in doubt.
+            unlimited = replace(self.problem, stock=None)
+            units = [
+                u * (unlimited.units(at) < 1.5 * self.stock)
+                for u, (at, _) in zip(units, rows, strict=True)
+            ]
+        # Customers who buy either way add noise to the gain only through their rebates.
+        noisy = [abs(units[0] - units[1]), units[1] * paid**2] if of == "gain" else units
+        rates, weights = (np.concatenate(column) for column in zip(*rows, strict=True))
+        place = np.tile(np.arange(len(rate)), len(rows))
+        total = Total(
+            place, 0 * place, rates, self.price[place], np.hstack(units), weights, np.hstack(noisy)
+        )
+        variance = total.variance(self.demand, self.days)
+        if (rivalry := self.problem.rivalry) is not None:
+            usual = rivalry.others(rivalry.share * self.demand._details["usual_rate"])
+            lever = sum(
+                weight * sold * (rivalry.others(rivalry.share * at) - usual)
+                for (at, weight), sold in zip(rows, units, strict=True)
+            )
+            own, shared = (
+                self.demand._column("rival_slope_se"),
+                self.demand._details["rival_shared"],
+            )
+            variance += (lever**2) @ (own**2 - shared**2) + (lever @ shared) ** 2
+        return variance
+
+    def spend_at_risk(self, rate: Floats) -> float:
+        """The spend that has to fit the budget: its mean, or its quantile with `confidence`."""
+        mean = float(self.problem.spend(rate))
+        if self.confidence is None:
+            return mean
+        return quantile(mean, self.variance("spend", rate), self.confidence)
+
+
+def reach(highest: Floats, headroom: float) -> Floats:
+    """How high a rate may go, given the highest that has been tried."""
+    return np.minimum(highest + headroom * ratio(highest, highest), HIGHEST_RATE)

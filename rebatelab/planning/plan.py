@@ -1,0 +1,191 @@
+"""`Plan`: rates, what they should earn and cost, and how sure that is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats
+from rebatelab.demand.uncertainty import quantile
+from rebatelab.display import as_html, money
+from rebatelab.errors import choice, count, number
+from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.reasons import unspent
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a running campaign stands."""
+
+    start: pd.Timestamp
+    days: float  # of the whole campaign
+    budget: float
+    elapsed: float
+    spent: float
+    path: pd.Series  # cumulative spend, by the day of the campaign on which each period ends
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Expected results over the campaign. The fixed fee is in the totals, but in no row."""
+
+    table: pd.DataFrame
+    revenue: float  # net of rebates and fees
+    spend: float
+    baseline: float  # revenue with no rebates
+    multiplier: float  # what one more unit of budget would earn
+    budget: float
+    _campaign: Campaign
+    gap: float | None = None  # with `step`: the objective that unrounded rates would add
+    schedule: pd.DataFrame | None = None  # with `explore`: every product's rate in every period
+    trial_spend: float = 0.0  # with `explore`: set aside on top of `spend`
+    progress: Progress | None = None  # from `replan`
+
+    @classmethod
+    def at(
+        cls, campaign: Campaign, rate: Floats, reason: object, multiplier: float, budget: float
+    ) -> "Plan":
+        problem, price = campaign.problem, campaign.price
+        units, base = problem.units(rate), problem.units(np.zeros(1))
+        revenue = units * price
+        spend = revenue * rate
+        spend *= campaign.outlay
+        revenue -= spend
+        columns = {"price": price, "rate": rate, "units": units, "revenue": revenue, "spend": spend}
+        columns["baseline"] = base * price
+        if problem.rivalry is not None:
+            columns |= _split_lift(campaign, rate)
+        table = pd.DataFrame(columns | {"reason": reason}, campaign.demand.table.index, copy=False)
+        totals = revenue.sum() - campaign.fee, spend.sum() + campaign.fee, columns["baseline"].sum()
+        return cls(table, *map(float, totals), multiplier, budget, campaign)  # type: ignore[call-arg]
+
+    @property
+    def days(self) -> float:
+        return self._campaign.days
+
+    @property
+    def gain(self) -> float:
+        """Revenue over the baseline."""
+        return self.revenue - self.baseline
+
+    @cached_property
+    def profit_gain(self) -> float | None:
+        """Profit over the baseline, if the cost is known of every product whose sales change."""
+        extra = (self.table["units"] - self.table["baseline"] / self.table["price"]).to_numpy()
+        cost, changed = self._campaign.cost, np.abs(extra) > 1e-9
+        if cost is None or np.isnan(cost[changed]).any():
+            return None
+        return self.gain - float(cost[changed] @ extra[changed])
+
+    def interval(self, of: str = "gain", level: float = 0.9) -> tuple[float, float]:
+        """The range that holds the real "gain", "spend" or "revenue" with chance `level`."""
+        choice("of", of, ("gain", "spend", "revenue"))
+        tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
+        variance = self._campaign.variance(of, self.table["rate"].to_numpy())
+        if of == "gain":
+            reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
+            return self.gain - reach, self.gain + reach
+        fee = self._campaign.fee * (1 if of == "spend" else -1)
+        low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
+        return low + fee, high + fee
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What to know before acting on the plan."""
+        campaign, table, notes = self._campaign, self.table, []
+        if (left := self.budget - self.spend - self.trial_spend) > 0.005 * self.budget:
+            notes.append(unspent(campaign, left, table["reason"], self.multiplier))
+        if self.gap is not None:
+            notes.append(
+                f"Unrounded rates would add at most {money(self.gap)} {campaign.objective}."
+            )
+        if self.gain > 0 > (self.profit_gain or 0):
+            notes.append(
+                f"The plan raises revenue but lowers profit, by {money(-(self.profit_gain or 0))}. "
+                'To plan for profit, pass --objective profit (objective="profit").'
+            )
+        if campaign.fee and self.gain < 0:
+            notes.append("The rebates do not earn back the fixed fee: no campaign would do better.")
+        if campaign.highest is not None and (outside := (table["rate"] > campaign.highest).sum()):
+            notes.append(
+                f"Outside the history, so less certain: the rate of {count(outside, 'product')}."
+            )
+        if self.schedule is not None:
+            notes.append(
+                f"A further {money(self.trial_spend)} is set aside for a randomized trial. "
+                "Its schedule gives every product's rate in each period."
+            )
+        elif self.weak:
+            notes.append(
+                "The evidence that rebates pay here is too weak to act on. To get some, set part "
+                "of the budget aside for a randomized trial: --explore 0.2 (explore=0.2)."
+            )
+        if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
+            notes.append(
+                f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
+                "the gain is net of that. With rivals, the plan is a local optimum."
+            )
+        return tuple(notes)
+
+    @property
+    def weak(self) -> bool:
+        """Whether the history fails to show either that the rebates pay, or that none would."""
+        demand = self._campaign.demand
+        if self._campaign.highest is None or self.budget <= self._campaign.fee:
+            return False
+        if self.table["spend"].sum() > 1e-3 * self.budget:
+            return self.interval("gain")[0] + self._campaign.fee <= 0
+        problem = self._campaign.problem
+        return not (demand._details["estimated"] & (problem.line[0] + problem.line[1] > 0)).any()
+
+    def _summary(self) -> list[str]:
+        rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
+        gain = (
+            f"{money(abs(self.gain))} {'more' if self.gain >= 0 else 'less'} than with no rebates"
+        )
+        if self._campaign.highest is not None and rebated:
+            gain += " (90% interval for the gain: {} to {})".format(*map(money, self.interval()))
+        lines = [
+            f"Rebates on {rebated:,} of {products} for {self.days:g} day{'s' * (self.days != 1)}: "
+            f"spend {money(self.spend)} of {money(self.budget)}.",
+            f"Revenue {money(self.revenue)}, which is {gain}.",
+        ]
+        if self.multiplier >= 0.005:
+            lines[-1] += f" One more unit of budget would earn {self.multiplier:.2f}."
+        if (now := self.progress) is not None:
+            so_far = f"{money(now.spent)} of {money(now.budget)} is spent"
+            lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
+        return [*lines, *self.notes]
+
+    def top(self, rows: int = 10) -> pd.DataFrame:
+        """The products that take the most of the budget, formatted for reading."""
+        shown = self.table.nlargest(rows, "spend").drop(columns="baseline")
+        for name in shown.columns.drop("reason"):
+            shown[name] = shown[name].map("{:.1%}".format if name.endswith("rate") else money)
+        return shown
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._summary(), "", self.top().to_string()])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._summary(), self.top())
+
+
+def _split_lift(campaign: Campaign, rate: Floats) -> dict[str, Floats]:
+    """Each rebate's lift in sales at regular prices, as `new` to the shop and `taken` from rivals.
+
+    A product's loss is laid on its rivals in proportion to their weighted rates.
+    """
+    problem, rivalry = campaign.problem, campaign.problem.rivalry
+    assert rivalry is not None
+    stock = np.inf if problem.stock is None else problem.stock
+    base, pressure = problem.units(0 * rate), rivalry.share * rate
+    unpromoted = np.minimum(problem.curve.level * rivalry.factor(rate), stock)
+    lift, loss = (
+        (problem.units(rate) - unpromoted) * problem.price,
+        (base - unpromoted) * problem.price,
+    )
+    taken = pressure * rivalry.others(loss / np.maximum(rivalry.others(pressure), 1e-12))
+    return {"new": lift - taken, "taken": taken}

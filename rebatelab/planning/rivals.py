@@ -1,0 +1,106 @@
+"""Planning when a rebate takes sales from other products.
+
+Hold the rivals' rates, and charge each product for what its own rate costs them. That is the
+separate problem again with shifted lines, so the same search solves it; repeat until it settles.
+The whole problem is not convex, and among close substitutes it is often best to promote only some.
+So the search runs from several starts, and the result is a local optimum.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats, Mask, ratio, totals
+from rebatelab.planning.problem import Problem
+from rebatelab.planning.search import dual, root, within
+
+_WORK = 60_000  # products times starts
+
+
+@dataclass(frozen=True)
+class Local:
+    """A problem with rivals, as each product sees it near some rates."""
+
+    own: Problem  # at the rivals' present rates
+    rate: Floats
+    their_margin: Floats  # change in the rivals' margin before rebates, per unit of own rate
+    their_spend: Floats
+
+    @classmethod
+    def at(cls, problem: Problem, rate: Floats) -> "Local":
+        rivalry = problem.rivalry
+        assert rivalry is not None
+        curve = replace(problem.curve, level=problem.curve.level * rivalry.factor(rate))
+        own = replace(problem, curve=curve, rivalry=None)
+        units = curve.units(rate)
+        if problem.stock is not None:
+            units = units * (units < problem.stock * (1 + 1e-6))  # what sells out loses nothing
+        response = rivalry.slope * units * problem.price
+        margin, spend = response * problem.margin, response * problem.outlay * rate
+        return cls(own, rate, *(rivalry.share * rivalry.others(v) for v in (margin, spend)))
+
+    def parts(self, rate: Floats) -> tuple[Floats, Floats]:
+        value, spend = self.own.parts(rate)
+        move = rate - self.rate
+        return value + (
+            self.their_margin - self.their_spend
+        ) * move, spend + self.their_spend * move
+
+    def charged(self) -> Problem:
+        """The separate problem whose best rates allow for the rivals' losses."""
+        own = self.own
+        slope = own.curve.slope
+        response = np.maximum(slope, 0) * own.curve.units(self.rate) * own.price
+        # Their spend falls with their sales, which acts on the offset as a steeper curve would.
+        inverse = ratio(1, slope) + ratio(self.their_spend, own.outlay * response)
+        curve = replace(own.curve, slope=ratio(1, np.maximum(inverse, 1e-9)) * (response > 0))
+        margin = own.margin + ratio(self.their_margin, response)
+        return Problem(curve, own.price, own.low, own.ceiling, margin, own.outlay)
+
+
+def with_rivals(problem: Problem, budget: float) -> Floats:
+    """The best rates found. They are never worse than those that ignore the rivals."""
+    assert problem.rivalry is not None
+    ignoring = within(problem, dual(replace(problem, rivalry=None), budget), budget)
+    promoted = _starts(problem)
+    held_back = replace(problem, high=np.where(promoted, problem.high, problem.low))
+    rate = _settle(held_back, np.where(promoted, ignoring, problem.low), budget, 8)[0]
+    rate, x = _settle(problem, rate, budget, 40)
+
+    # Groups are independent at a given price of budget, so each may take its best start.
+    group = problem.rivalry.group
+    value, spend = (totals(group, part.T, group.max() + 1) for part in problem.parts(rate))
+    best = [(at * value - (1 - at) * spend).argmax(1)[group] for at in x]
+    mixed = np.take_along_axis(rate, np.unique(best, axis=0), axis=0)
+    found = np.vstack([ignoring, rate, _settle(problem, mixed, budget, 60)[0]])
+    affordable = problem.spend(found) <= budget * (1 + 1e-9)
+    return found[np.where(affordable, problem.value(found), -np.inf).argmax()]
+
+
+def _starts(problem: Problem) -> Mask:
+    """Which products may have a rebate at first: every subset of a group of up to four."""
+    assert problem.rivalry is not None
+    share = pd.Series(problem.rivalry.share).groupby(problem.rivalry.group)
+    rank, size = share.rank(method="first").to_numpy(int) - 1, share.transform("size").to_numpy()
+    members = min(size.max(), 4)
+    subsets = sorted(range(1, 2**members), key=lambda bits: bits.bit_count() % members)
+    chosen = np.array(subsets[: max(_WORK // len(rank), 1)])[:, None]
+    return (chosen >> rank % members & 1 > 0) | (size == 1)
+
+
+def _settle(problem: Problem, rate: Floats, budget: float, rounds: int) -> tuple[Floats, Floats]:
+    x = np.ones(len(rate))
+    for _ in range(rounds):
+        charged = Local.at(problem, rate).charged()
+
+        def excess(x: Floats, charged: Problem = charged) -> Floats:
+            return problem.spend(charged.rates(x)) - budget
+
+        x = root(excess, np.ones_like(x), 1e-8 * budget, np.maximum(x, 1e-6))
+        target = charged.rates(x)
+        if np.abs(target - rate).max() < 1e-5:
+            break
+        # Rivals that all answer each other at once would overshoot.
+        rate = rate + 0.7 * (target - rate)
+    return target, x
