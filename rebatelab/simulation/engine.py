@@ -1,0 +1,168 @@
+"""Run one policy over many trials at once, a stretch of days at a time.
+
+Rebates stop at the first sale that would overdraw the budget. "While rebate lasts" (WRL) counts
+the revenue up to there; "entire duration" (ED) adds the later customers who buy with no rebate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rebatelab.arrays import Floats, Ints
+from rebatelab.errors import SettingError, number
+from rebatelab.simulation.customers import Customers
+
+
+@dataclass(frozen=True)
+class Shop:
+    """All that a policy knows. It decides for many trials at once, so arrays have a row per trial.
+
+    `budget_left` is a column, so sums with it broadcast against (trial, product).
+    """
+
+    day: int  # from 0
+    days: int
+    budget: float
+    budget_left: Floats  # (trial, 1)
+    price: Floats  # (product,)
+    rate: Floats  # (trial, product): in force until now, 0 at the start
+    past_price: Floats  # (trial, product, day): the learning period, then the campaign so far
+    past_rate: Floats
+    past_units: Floats
+    _dice: Callable[[int], Floats]
+
+    @property
+    def days_left(self) -> int:
+        return self.days - self.day
+
+    def spent(self, days: int) -> Floats:
+        """Each trial's spend over the latest `days` of the campaign, as a column."""
+        recent = np.s_[..., self.past_rate.shape[-1] - min(days, self.day) :]
+        paid = self.past_price[recent] * self.past_rate[recent] * self.past_units[recent]
+        return paid.sum((1, 2))[:, None]
+
+    def dice(self) -> Floats:
+        """Today's standard normal draws, (trial, product), the same for every policy."""
+        return self._dice(self.day)
+
+
+# A policy returns rates that broadcast to (trial, product). It is asked every day, or as often as
+# its attribute `every` says.
+Policy = Callable[[Shop], Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    wrl: Floats  # (trial,): revenue
+    ed: Floats
+    revenue: Floats  # (trial, day)
+    spend: Floats
+    rate: Floats  # (trial, product, day): as offered, 0 once the budget is gone
+    lasted: Floats  # (trial,): whole days before rebates stopped
+
+
+def run(policy: Policy, customers: Customers, budget: float) -> Run:
+    market, days = customers.market, customers.days
+    price = market._each("price")
+    shape = trials, products = len(customers.trials), len(price)
+    every = int(number("every", min(getattr(policy, "every", 1), days), 1, whole=True))
+    learning = customers.past[0].shape[-1]
+    past = [np.concatenate([part, np.zeros((*shape, days))], axis=-1) for part in customers.past]
+    past[0][..., learning:] = price[:, None]
+    rates, units = past[1][..., learning:], past[2][..., learning:]
+    spend, wrl, lasted = np.zeros((trials, days)), np.zeros(trials), np.full(trials, float(days))
+    rate, left = np.zeros(shape), np.full(trials, float(budget))
+
+    def dice(day: int) -> Floats:
+        return np.array(
+            [customers.rng(n, 2 + day).standard_normal(products) for n in customers.trials]
+        )
+
+    for day in range(0, days, every):
+        known = [_frozen(part[..., : learning + day]) for part in past]
+        shop = Shop(day, days, budget, _frozen(left[:, None]), price, _frozen(rate), *known, dice)  # type: ignore[call-arg]
+        rate = _checked(policy(shop), shape)
+        end, running = min(day + every, days), lasted == days
+        offered = rate * running[:, None]
+        when, trial, product, rebated = _sales(customers, offered, day, end, left, lasted)
+
+        cell = trial * (end - day) + when - day
+        paid = price[product] * offered[trial, product] * rebated
+        spend[:, day:end] = np.bincount(cell, paid, trials * (end - day)).reshape(trials, -1)
+        left = np.maximum(left - spend[:, day:end].sum(1), 0)
+        wrl += np.bincount(trial, (price[product] - paid) * rebated, trials)
+        cell = (trial * products + product) * (end - day) + when - day
+        units[..., day:end] = np.bincount(cell, None, units[..., day:end].size).reshape(*shape, -1)
+        rates[..., day:end] = offered[..., None] * (np.arange(day, end) <= lasted[:, None, None])
+    revenue = price @ units - spend
+    return Run(wrl, revenue.sum(1), revenue, spend, rates, lasted)
+
+
+def _sales(
+    customers: Customers, rate: Floats, day: int, end: int, left: Floats, lasted: Floats
+) -> tuple[Ints, Ints, Ints, Any]:
+    """Each sale's day, trial and product, and whether rebates still ran. Updates `lasted`."""
+    market, price = customers.market, customers.market._each("price")
+    buys, share = market._choices(rate)
+    buys = buys[:, customers.leader]
+    crowd = customers.below(buys.max(0))
+    first, last = np.searchsorted(crowd.day, np.array([day, end], crowd.day.dtype))
+    keen = crowd.attitude[first:last] < buys[crowd.trial[first:last], crowd.shelf[first:last]]
+    buyer = first + np.flatnonzero(keen)
+    trial = crowd.trial[buyer]
+    product = _pick(customers, share, trial, crowd.shelf[buyer], crowd.taste[buyer])
+    cost = price[product] * rate[trial, product]
+    rebated = (lasted == customers.days)[trial]
+
+    # Sums of rebates are inexact, and a budget that is met to the cent is not overdrawn.
+    allowed = left + 1e-9 * price.max()
+    short = np.bincount(trial, cost, len(left)) > allowed
+    if not short.any():
+        return crowd.day[buyer], trial, product, rebated
+    queue = np.flatnonzero(short[trial])
+    queue = queue[np.argsort(trial[queue].astype(np.int16), kind="stable")]
+    starts = np.flatnonzero(np.diff(trial[queue], prepend=-1))
+    running = np.cumsum(cost[queue])
+    running -= np.repeat((running - cost[queue])[starts], np.diff(starts, append=len(queue)))
+    late = queue[running > allowed[trial[queue]]]
+    lasted[trial[late[::-1]]] = crowd.day[buyer[late[::-1]]]
+    rebated[late] = False
+    buys, share = market._choices(0 * rate)
+    shelf = crowd.shelf[buyer[late]]
+    product[late] = _pick(customers, share, trial[late], shelf, crowd.taste[buyer[late]])
+    stays = np.ones(len(buyer), bool)
+    stays[late] = crowd.attitude[buyer[late]] < buys[0, customers.leader[shelf]]
+    return crowd.day[buyer[stays]], trial[stays], product[stays], rebated[stays]
+
+
+def _pick(customers: Customers, share: Floats, trial: Ints, shelf: Ints, taste: Floats) -> Ints:
+    """The product whose slice of the shelf's shares holds the customer's taste."""
+    if not customers.market._has_rivals:
+        return customers.leader[shelf]
+    order = np.argsort(customers.market._shelf, kind="stable")
+    slices = np.cumsum(share[:, order])
+    at = np.searchsorted(slices, trial * len(customers.leader) + shelf + taste)
+    return order[np.minimum(at, len(slices) - 1) % len(order)]
+
+
+def _frozen(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def _checked(rates: Any, shape: tuple[int, int]) -> Floats:
+    try:
+        rate = np.broadcast_to(np.asarray(rates, float), shape)
+    except (ValueError, TypeError):
+        raise SettingError(
+            f"A policy returned rates of shape {np.shape(rates)}, which do not broadcast to "
+            f"(trial, product) = {shape}. Return a number, a row, a column or the whole table."
+        ) from None
+    if not (usable := (rate >= 0) & (rate < 1)).all():
+        raise SettingError(
+            f"A policy returned the rate {rate[~usable][0]}; it must be from 0 to below 1."
+        )
+    return rate
