@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rebatelab.arrays import Floats, Mask
+from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.errors import SalesError
 from rebatelab.sales.sheet import Sheet
 
@@ -33,6 +33,7 @@ STYLES = {
     ".": re.compile(GROUPED.replace("T", ",").replace("D", ".")),
     ",": re.compile(GROUPED.replace("T", ".").replace("D", ",")),
 }
+HUGE = 1e100  # products of larger amounts could overflow
 SET_DECIMAL = 'Pass --decimal . or --decimal , (decimal="." or ",").'
 
 
@@ -57,20 +58,41 @@ def tidy(values: pd.Series) -> pd.Series:
     return values.where(values != "")
 
 
+def _distinct(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each cell's place among the column's values, or -1 if it is empty, and those values."""
+    if column.dtype != "category":
+        return pd.factorize(column)
+    return column.array.codes, column.array.categories
+
+
+def used(column: pd.Series) -> pd.Series:
+    """A `text` column without empty cells, rid of the values that its rows no longer have."""
+    seen = np.zeros(len(column.cat.categories), bool)
+    seen[column.array.codes] = True
+    return column if seen.all() else column.cat.set_categories(column.cat.categories[seen])
+
+
 def text(column: pd.Series, change: Callable[[pd.Series], pd.Series] = tidy) -> pd.Series:
     """A column as tidy text, stored as its sorted distinct values."""
-    codes, values = pd.factorize(column)
-    if values.dtype == "category":
-        values = values.astype(values.categories.dtype)
+    codes, values = _distinct(column)
     merged, names = pd.factorize(change(pd.Series(values)), sort=True)
-    codes = np.append(merged, -1)[codes]
+    if not np.array_equal(merged, np.arange(len(merged))):
+        codes = np.append(merged, -1).astype(np.min_scalar_type(-len(names) - 2)).take(codes)
     return pd.Series(pd.Categorical.from_codes(codes, names, validate=False), column.index)
+
+
+def spelled(column: pd.Series) -> pd.Series:
+    """A `text` column with each cell written out."""
+    values = column.cat.categories.astype("str").array
+    return pd.Series(values.take(column.array.codes, allow_fill=True), column.index, copy=False)
 
 
 def matches(column: pd.Series, pattern: str, empty: bool = False) -> Mask:
     """Which cells of a `text` column are `pattern`, in any case."""
     hits = column.cat.categories.str.fullmatch(f"(?:{pattern})", case=False)
-    return np.append(np.asarray(hits, bool), empty)[column.cat.codes.to_numpy()]
+    if not hits.any():
+        return column.array.codes < 0 if empty else np.zeros(len(column), bool)
+    return np.append(np.asarray(hits, bool), empty).take(column.array.codes)
 
 
 def _number(cell: str) -> tuple[float, float, str | None]:
@@ -128,7 +150,7 @@ def readings(column: pd.Series, decimal: str | None) -> Readings:
             return Readings(
                 {".": pa.array(column).cast(pa.float64()).to_numpy(zero_copy_only=False)}
             )
-    codes, cells = pd.factorize(column)
+    codes, cells = _distinct(column)
     point, comma, units = zip(*(_number(str(cell)) for cell in [*cells, ""]), strict=True)
     unit = pd.Series(pd.Categorical(units)[codes])
     return Readings({".": np.array(point)[codes], ",": np.array(comma)[codes]}, unit)
@@ -142,15 +164,14 @@ def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> Non
     for role, column in columns.items():
         mark = decimal or _decimal_mark(sheet, role, column, marks[role] or shared)
         values = column.values[mark]
-        other = column.values.get("," if mark == "." else ".", values)
-        sheet.refuse(
-            np.isinf(values) & np.isfinite(other),
-            role,
-            f'does not have "{mark}" as its decimal mark. Write the whole column one way.',
-        )
-        bad = np.isinf(values)
+        bad = (values > HUGE) | (values < -HUGE)
         if column.units is not None:
-            units = set(column.units.cat.categories) - {""}
+            sheet.refuse(
+                np.isinf(values) & np.isfinite(column.values["," if mark == "." else "."]),
+                role,
+                f'does not have "{mark}" as its decimal mark. Write the whole column one way.',
+            )
+            units = set(column.units.dropna().unique()) - {""}
             allowed = COUNTS if role in ("units", "stock") else CURRENCIES.keys()
             if re.search("rate|percent|discount|keep", role):
                 allowed = allowed | {"%"}
@@ -160,7 +181,8 @@ def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> Non
                 sheet.refuse(bare, role, "has no % sign, but others have. Write them all one way.")
             sheet.units[role] = sheet.units.get(role, set()) | units
         sheet.refuse(bad, role, "is not a number. Correct it, or leave it empty.")
-        sheet.cells[role] = values
+        if sheet.cells[role].dtype != float:
+            sheet.cells[role] = values
 
 
 def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) -> str:
@@ -172,7 +194,7 @@ def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) ->
     if np.isinf(point).sum() != np.isinf(comma).sum() or np.isinf(point).any():
         return "," if np.isinf(point).sum() > np.isinf(comma).sum() else "."
     doubt = np.isfinite(point) & (point != comma)
-    if doubt.any() and not column.units.isin(["$", "£", "¥"]).any():
+    if doubt.any() and not column.units.isin(["$", "£", "¥", "円"]).any():
         if not sheet.decimal or shown:
             either = f"{point[doubt][0]:g} or {comma[doubt][0]:g}"
             sheet.refuse(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError
-from rebatelab.sales.cells import matches, text, tidy
+from rebatelab.sales.cells import matches, text, tidy, used
 from rebatelab.sales.layouts import DATES
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
 
@@ -30,6 +30,7 @@ FILLER = re.compile(
 TIME = (
     r"(?i)(?:T|\b)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\b\.?)?"
     r"\s*(?:[a-z]+/[a-z_]+|z|utc|gmt|[a-z]{1,3}t\b)?\s*(?:[+-]\d\d?:?\d*)?\s*(?:[(\[].*)?|T\d{6}.*"
+    r"| \d\d\.\d\d\.\d\d$"
 )
 WEEK = re.compile(r"(?i)(?:(\d{4})\W*)?(?:w|wk|week|kw)?\W*(\d{1,4})(?:\W+(\d{4}))?")
 SET_ORDER = "Pass --day-first or --month-first (day_first=True or False)."
@@ -86,7 +87,7 @@ def _read(cell: str, monthly: bool) -> Reading:
 
 def _spread(column: pd.Series, values: list[Any], dtype: str) -> Any:
     """One value for each distinct cell, as one for each row."""
-    return np.array(values, dtype)[column.cat.codes.to_numpy()]
+    return np.array(values, dtype).take(column.array.codes)
 
 
 def order_shown(sheet: Sheet) -> set[bool]:
@@ -109,7 +110,7 @@ def read_dates(sheet: Sheet, options: Options, elsewhere: set[bool]) -> None:
             sheet.forget(*(each for each in DATES if each not in parts))
     else:
         sheet.forget("year", *(each for each in DATES if each != role))
-    sheet.cells[role] = column = column.cat.remove_unused_categories()
+    sheet.cells[role] = column = used(column)
     cells = list(column.cat.categories)
     numbered = [
         bool(WEEK.fullmatch(cell)) and not re.fullmatch(r"\d{5}|\d{8}", cell) for cell in cells
@@ -118,18 +119,20 @@ def read_dates(sheet: Sheet, options: Options, elsewhere: set[bool]) -> None:
         days = _weeks(sheet, role, cells, options)
     else:
         days = _days(sheet, role, cells, options, elsewhere)
-    sheet.cells["date"] = _spread(column, days, "M8[us]")
+    sheet.cells["date"] = pd.Series(_spread(column, days, "M8[us]"), column.index, copy=False)
 
 
 def _days(
     sheet: Sheet, role: str, cells: list[str], options: Options, elsewhere: set[bool]
 ) -> list[dt.date | None]:
     def marked(flags: list[bool]) -> Any:
-        return _spread(sheet.cells[role], flags, "bool")
+        column = sheet.cells[role]
+        return _spread(column, flags, "bool") if any(flags) else np.zeros(len(column), bool)
 
     pairs = [_read(cell, role == "month") for cell in cells]
     bad = [not any(pair) for pair in pairs]
-    hint = f" For week numbers, pass {mapping('week', sheet.headers[role])}." * all(bad)
+    hint = f" For week numbers, pass {mapping('week', sheet.headers[role])}."
+    hint *= all(len(cell) < 5 for cell in cells)
     sheet.refuse(marked(bad), role, f"is not a date. Write it like 2026-03-31.{hint}")
     short = [re.fullmatch(r"(\d\d)\D\d\d?\D(\d\d)", cell) for cell in cells]
     heads, tails = ({int(found[n]) for found in short if found} for n in (1, 2))

@@ -5,12 +5,13 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from rebatelab.errors import SalesError
 from rebatelab.sales.grid import check_size, find_header, gather, match
-from rebatelab.sales.layouts import Search
+from rebatelab.sales.layouts import NUMERIC, Search
 from rebatelab.sales.sheet import Sheet
 
 
@@ -27,12 +28,13 @@ def from_text(name: str, data: bytes, search: Search) -> Sheet:
         raise SalesError(f"{name} is empty. Export it again.")
     sheet, places = match(name, header, search)
     sheet.delimited, sheet.decimal = True, "." if separator == "," else None
-    lines = (data.count(b"\n") or data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
+    lines = (_count(data, "\n") or _count(data, "\r")) + (not data.endswith((b"\n", b"\r")))
     check_size(name, lines - number)
 
     quoted = b'"' in data
     if not (quoted and (separator == "\t" or f'{separator} "'.encode() in data)):
-        cells = _regular(data, separator, number, len(header), places)
+        plain = (search.options.decimal or sheet.decimal) == "."
+        cells = _regular(data, separator, number, len(header), places, plain)
         # Fewer rows than lines means line breaks in cells, or a stray quote that swallowed rows.
         if cells is not None and len(cells) == lines - number:
             sheet.cells = cells.set_axis(pd.RangeIndex(number + 1, lines + 1))
@@ -52,27 +54,39 @@ def _records(data: bytes, separator: str, **dialect: Any) -> Any:
 
 
 def _regular(
-    data: bytes, separator: str, skip: int, width: int, places: dict[str, int]
+    data: bytes, separator: str, skip: int, width: int, places: dict[str, int], plain: bool
 ) -> pd.DataFrame | None:
-    """The fast way, for a file whose rows all have `width` cells."""
+    """The fast way, for rows that all have `width` cells. `plain` numbers are faster still."""
     from pyarrow import csv as arrow
 
+    texts = {n for role, n in places.items() if not (plain and role in NUMERIC)}
+    coded = pa.dictionary(pa.int32(), pa.string())
+    types = {str(n): coded if n in texts else pa.float64() for n in places.values()}
     names = list(map(str, range(width)))
+    block = min(len(data) // 16 + (1 << 20), 1 << 25)  # each block lists its distinct texts anew
     try:
         table = arrow.read_csv(
             pa.BufferReader(data),
-            arrow.ReadOptions(skip_rows=skip, column_names=names),
+            arrow.ReadOptions(skip_rows=skip, column_names=names, block_size=block),
             arrow.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.large_string()),
-                include_columns=[names[n] for n in set(places.values())],
+                column_types=types,
+                include_columns=list(types),
                 null_values=[""],
                 strings_can_be_null=True,
             ),
         )
     except pa.ArrowInvalid:
-        return None
-    return pa.table({role: table[names[n]] for role, n in places.items()}).to_pandas()
+        return _regular(data, separator, skip, width, places, False) if plain else None
+    columns = pa.table({role: table[str(n)] for role, n in places.items()})
+    return columns.to_pandas(split_blocks=True)
+
+
+def _count(data: bytes, character: str) -> int:
+    """Several times as fast as `bytes.count`."""
+    codes, step = np.frombuffer(data, np.uint8), 1 << 18
+    starts = range(0, len(codes), step)
+    return sum(int(np.count_nonzero(codes[n : n + step] == ord(character))) for n in starts)
 
 
 def _rows(sheet: Sheet, reader: Any, skip: int, width: int) -> Iterator[list[str]]:

@@ -42,7 +42,8 @@ def load(source: Any, search: Search) -> Sheet:
         if path.stat().st_size > MAX_BYTES:
             raise SalesError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. {SPLIT}")
         with path.open("rb") as file:
-            data = b"".join(unpack(path.name, [file], MAX_BYTES))
+            # A pipe has no size to go by.
+            data = file.read() if path.is_file() else b"".join(unpack(path.name, [file], MAX_BYTES))
     except OSError as error:
         raise SalesError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:

@@ -56,7 +56,7 @@ def uniform(column: pd.Series, role: str) -> pd.Series:
     kind = pd.api.types.infer_dtype(column)
     if kind == "string":
         return column.astype("str")
-    numbers = kind in ("floating", "integer", "mixed-integer-float", "decimal")
+    numbers = kind in ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
     if numbers and (role in NUMERIC or role.startswith("keep:")):
         return pd.to_numeric(column).astype(float)
     if role in NUMERIC:  # with an exponent, a true number cannot be taken for thousands

@@ -29,6 +29,7 @@ NAMES = {
     "units": """units sold, quantity sold, qty sold, quantity, qty, units, unit sales, items sold,
         quantity ordered, qty ordered, order quantity, order qty, quantity purchased, sales qty,
         sales quantity, sales units, sold qty, sold quantity, item quantity, number sold,
+        total quantity, total units, quantity shipped, qty shipped, pieces,
         net items sold, net quantity, net units, menge, anzahl, quantite, cantidad, aantal""",
     "regular": """regular price, regular unit price, list price, unit list price, original price,
         full price, base price, normal price, standard price, price before discount, gross price,
@@ -37,10 +38,11 @@ NAMES = {
         einzelpreis, preis, prix unitaire, prix, precio unitario, precio, prijs""",
     "paid": """price paid, paid price, unit price paid, paid per unit, net price, net unit price,
         discounted price, price after discount, final price, actual price, sale price, sales price,
-        selling price, sold price, sold for, promo price, paid""",
-    "gross": "gross sales, gross, gross amount, gross revenue, gross total, total before discount",
+        selling price, sold price, sold for, promo price, discount price, paid""",
+    "gross": """gross sales, gross, gross amount, gross revenue, gross total, gross value,
+        line gross, total before discount""",
     "net": """net sales, net, net amount, net revenue, net total, amount paid, paid amount,
-        total paid, total after discount""",
+        total paid, net value, line net, total after discount""",
     "total": """line total, line amount, item total, subtotal, total, total price, total amount,
         extended price, sales, sales amount, sales value, total sales, revenue, amount, umsatz""",
     "rate": "rate, rebate rate, discount rate, discount fraction, rebate fraction",
@@ -48,6 +50,7 @@ NAMES = {
         discount rate %, rebate rate %, promo %, markdown %, rabatt %, remise %, descuento %""",
     "discount": """discount, discounts, rebate, rebates, disc, markdown, discount amount,
         rebate amount, discount amt, discount value, amount off, unit discount, discount per unit,
+        discount amount per unit, rebate amount per unit, unit discount amount, line rebate,
         rebate per unit, unit rebate, line discount, line discount amount, total discount,
         discount total, total rebate, item discount, promo discount, coupon discount,
         rabatt, remise, descuento, korting""",
@@ -223,6 +226,13 @@ class Search:
         needs = {"product": ("product",), "date": DATES, "units": ("units",), "price": MONEY}
         if missing := [need for need, roles in needs.items() if not found & roles]:
             self.lacks(sheet, headers, missing)
+        unused = [each for each in headers if each not in sheet.headers.values()]
+        for header in unused if not sheet.layout.shop else ():
+            if key(header) == "sku" and "product" not in self.given:
+                how = mapping("product", header)
+                self.notes.add(f'Ignored "{header}". If it tells products apart, pass {how}.')
+            elif re.fullmatch("(coupon|promo|promotion|voucher)(amount|value)", key(header)):
+                self.notes.add(f'Ignored "{header}". If it is a rebate, add it to the discount.')
 
     def lacks(self, sheet: Sheet, headers: Sequence[str], roles: Sequence[str]) -> None:
         sheet.fail(

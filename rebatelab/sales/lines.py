@@ -14,6 +14,7 @@ from rebatelab.sales.cells import (
     EMPTY,
     matches,
     read_numbers,
+    spelled,
     text,
     tidy,
 )
@@ -66,14 +67,14 @@ def name_products(sheet: Sheet) -> None:
     parts = [text(cells[role]) for role in roles]
     product = parts[0]
     if len(parts) > 1:
-        first, *rest = (part.astype("str") for part in parts)
+        first, *rest = map(spelled, parts)
         product = text(first.str.cat(rest, sep=" / "))
         if len(pd.concat(parts, axis=1).dropna().drop_duplicates()) > product.nunique():
             sheet.fail('different keys give the same product once joined by " / ". Rename one.')
     elif "name" in sheet and product.hasnans:
         names = text(cells["name"])
         tips = product.isna().to_numpy() & matches(names, "tip|tips|gratuity")
-        product = text(product.astype("str").fillna(names.astype("str")))
+        product = text(spelled(product).fillna(spelled(names)))
         sheet.cells["product"] = product
         sheet.drop(tips, "of tips")
         return
@@ -143,7 +144,8 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
     sheet.drop(np.isnan(sheet["units"]), EMPTIES)
     if len(sheet.cells):
         price, rate = price_and_rate(sheet, options)
-        sheet.cells = sheet.cells.assign(price=price, rate=rate)
+        for role, values in (("price", price), ("rate", rate)):
+            sheet.cells[role] = pd.Series(values, sheet.cells.index, copy=False)
         if "order" in sheet:
             sheet.drop(sheet["units"] == 0, "of orders with a quantity of 0")
         sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES)

@@ -111,6 +111,15 @@ def _from_prices(
     rate = np.nan_to_num(1 - ratio(paid, regular, np.nan)).round(12)
     rate = np.where((sheet["units"] == 0) & (rate == 1), 0.0, rate)
     names = f'"{sheet.headers[after]}"', f'"{sheet.headers[before]}"'
+    several = sheet["units"] > 1
+    if after == "paid" and "paid" not in options.columns and several.any():
+        as_total = (rate < 0) & (paid <= regular * sheet["units"]) & (paid > 1.3 * regular)
+        if as_total[several].mean() > 0.5:
+            header = sheet.headers[after]
+            sheet.fail(
+                f"{names[0]} looks like the total of a line. If it is, pass "
+                f"{mapping('net', header)}; if it is per unit, {mapping('paid', header)}."
+            )
     if np.sum(rate < 0) > max(len(rate) / 2, 2):
         sheet.fail(
             f"{names[0]} is above {names[1]} in most rows, so it is not the price "
@@ -202,6 +211,8 @@ def _cross_check(
 def _size(sheet: Sheet, role: str) -> Floats:
     """Discounts as positive numbers. Files write them with either sign, but not with both."""
     values = sheet[role]
+    if values.min() >= 0:
+        return values
     if not sheet.layout.shop and role != "order_discount":
         sheet.note(np.isnan(values), "Took {} with an empty discount or rate as having no rebate.")
     values = np.where(np.abs(values) > 1e-12, values, 0.0)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio
 from rebatelab.errors import SalesError, count
+from rebatelab.sales.cells import spelled
 from rebatelab.sales.dates import period_of
 from rebatelab.sales.sheet import Notes
 
@@ -69,14 +70,18 @@ def combine(
     days = _days(lines)
     if period:
         days = _period_starts(days, period, week_one, notes)
-    lines = lines.assign(date=(days * DAY).view("M8[us]"))
-    keys = lines["product"].cat.codes.to_numpy().astype(np.int64) * (np.ptp(days) + 1) + days
+        lines = lines.assign(date=(days * DAY).view("M8[us]"))
+    keys = lines["product"].array.codes * (np.ptp(days) + 1)
+    keys += days
+    given = lines
     if (keys[1:] < keys[:-1]).any():
-        order = np.argsort(keys, kind="stable")
-        lines, keys = lines.take(order), keys[order]
-    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+        order, keys = _sorted(keys)
+        lines = pd.DataFrame(
+            {n: column.array.take(order) for n, column in lines.items()}, copy=False
+        )
     table = lines
-    if len(starts) < len(lines):
+    if (keys[1:] == keys[:-1]).any():
+        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         notes.remarks.append(
             f"Combined {count(len(lines), 'line')} into {count(len(starts), 'row')}."
         )
@@ -100,11 +105,25 @@ def combine(
                     '(columns={"product": [...]}).',
                     int(mixed.sum()),
                 )
-    named = {
-        name.removeprefix("keep:"): column.astype("str") if column.dtype == "category" else column
-        for name, column in sorted(table.items(), key=lambda item: item[0].startswith("keep:"))
-    }
-    return pd.DataFrame(named, copy=False).reset_index(drop=True)
+    named = {}
+    for name, column in sorted(table.items(), key=lambda item: item[0].startswith("keep:")):
+        if column.dtype == "category":
+            column = spelled(column)
+        elif table is given:  # it may be the caller's own memory, or the CSV reader's read-only one
+            column = column.copy()
+        named[name.removeprefix("keep:")] = column.array
+    return pd.DataFrame(named, copy=False)
+
+
+def _sorted(keys: Ints) -> tuple[Ints, Ints]:
+    """A stable order and the keys in it. Keys with their places in the low bits sort fastest."""
+    bits = len(keys).bit_length()
+    if int(np.abs(keys).max()).bit_length() + bits > 62:
+        return np.argsort(keys, kind="stable"), np.sort(keys)
+    packed = keys << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1), packed >> bits
 
 
 def _mean(values: Floats, weights: Floats, group: Ints, starts: Ints) -> Floats:

@@ -151,6 +151,8 @@ def _day(value: str | dt.date | None) -> pd.Timestamp | None:
 def load_all(source: Any, search: Search) -> list[Sheet]:
     if search.options.decimal is not None:
         choice("decimal", search.options.decimal, ".,")
+    if not isinstance(search.options.columns, Mapping):
+        raise SettingError('columns must map roles to headers, as in {"units": "Qty"}.')
     sources = list(source) if isinstance(source, list | tuple) else [source]
     paths = [os.path.realpath(each) for each in sources if isinstance(each, str | os.PathLike)]
     if not sources:

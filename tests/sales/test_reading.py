@@ -67,9 +67,10 @@ REFUSED = [
     (daily("qty,sales,discount %", "2,50,10"), 'is "sales" before or after'),
     (daily("qty,msrp,price,discount %", "2,60,50,10"), 'off "msrp" or off "price"'),
     (daily("qty,price,discount %", "1,5,0", "2,10,0", "3,15,10"), "--column gross="),
+    (daily("qty,price,paid", "2,10,18", "1,10,9"), "--column net="),
     (daily("qty,price", "2,50"), "--infer-price"),
     (daily("qty,price,total", "2,50,120"), "--infer-price"),
-    (daily("qty,list price,paid", *["2,50,90"] * 3), "above .* in most rows"),
+    (daily("qty,list price,paid", *["1,50,90"] * 3), "above .* in most rows"),
     (daily("order,qty,gross,discount amount", "1,1,9,2", "1,1,5,0", "2,1,9,3", "2,1,5,0"),
         "per-order"),
 ]
@@ -94,6 +95,8 @@ RULES = [
     ([CLEAN, ",,EUR,%,pcs", "A,2026-03-02,10,10,2"], "units under the header", [[10, 0.1, 2]]),
     ([CLEAN, 'A,2026-03-02,"1,240",0,2'], "comma as thousands", [[1240, 0, 2]]),
     (dated("2025-03-01", "2026-03-02", "2026-03-03"), "sets 1 row apart", [[10, 0, 1]] * 3),
+    ([CLEAN + ",SKU", GOOD + ",1"], "--column product=", [[10, 0.1, 2]]),
+    ([CLEAN, GOOD, GOOD.lower()], "differ only in case", [[10, 0.1, 2]] * 2),
     (dated("1", "2", header="week"), "--week-one", [[10, 0, 1]] * 2),
 ]
 # The lines, the options, and the first row's price, rate and units.
@@ -255,6 +258,14 @@ def test_frame_is_not_changed_and_keeps_its_written_day():
         ["7", "2026-03-02"],
         ["8", "2026-03-04"],
     ]
+
+
+def test_table_can_be_edited_without_touching_its_source(read):
+    given = frame()
+    for table in (read_sales(given), read(CLEAN, GOOD)):
+        table.loc[0, ["price", "rate", "units"]] = 0.5
+        assert table.iloc[0, 2:].tolist() == [0.5] * 3
+    pd.testing.assert_frame_equal(given, frame())
 
 
 def test_own_output_reads_quietly_and_remembers_its_reading(read, tmp_path):
