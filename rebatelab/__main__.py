@@ -1,0 +1,3 @@
+from rebatelab.cli import main
+
+main(prog_name="rebatelab")

@@ -1,0 +1,97 @@
+"""The one look of all figures, applied without touching the user's own matplotlib settings."""
+
+import base64
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
+from PIL import Image
+
+PALETTE: list[str] = sns.color_palette("colorblind").as_hex()
+INK = "#222a33"
+MUTED = "#6b7480"
+# Pixels per inch in the image and on the page: more in the image keeps it sharp when zoomed.
+IMAGE_DPI, PAGE_DPI = 160, 96
+
+STYLE: Any = {
+    **sns.axes_style("whitegrid"),
+    **sns.plotting_context("notebook", font_scale=0.9),
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (7.5, 4.2),
+    "figure.titleweight": "bold",
+    # The font that comes with matplotlib, so that every machine draws the same figure.
+    "font.sans-serif": ["DejaVu Sans"],
+    "grid.color": "#e6e8eb",
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "text.color": INK,
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def themed() -> Iterator[None]:
+    """Build figures under `@themed()` or `with themed():`; artists are styled when made."""
+    with mpl.rc_context(STYLE):
+        yield
+
+
+class Picture(Figure):
+    """A figure that shows itself in Jupyter, with `alt` for readers who cannot see it."""
+
+    @themed()
+    def __init__(self, *args: Any, alt: str = "", **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.alt = alt
+
+    # Ticks are made only when the figure is drawn.
+    @themed()
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+                axis.set_major_formatter(_PlainLog())
+            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+                axis.set_minor_formatter(_PlainLog())
+        super().savefig(*args, **kwargs)
+
+    # The inline backend's printer for figures would outrank a `_repr_*_` method, but not this one.
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        drawn = io.BytesIO()
+        self.savefig(drawn, format="png", dpi=IMAGE_DPI, bbox_inches="tight")
+        image = Image.open(drawn)
+        titles = [axes.get_title(side) for axes in self.axes for side in ("left", "center")]
+        alt = self.alt or self.get_suptitle() or "; ".join(filter(None, titles))
+        display(
+            {"image/png": compact_png(image), "text/plain": alt},
+            metadata={"image/png": {"alt": alt, "width": image.width * PAGE_DPI // IMAGE_DPI}},
+            raw=True,
+        )
+
+
+class _PlainLog(LogFormatter):
+    """Log ticks as plain numbers, since the usual ones are written as maths."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:,.10g}" if super().__call__(x, pos) else ""
+
+
+def compact_png(image: Image.Image) -> str:
+    """`image` in base64 and 256 colours, at about a third of the size."""
+    file = io.BytesIO()
+    image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
+        file, "png", optimize=True
+    )
+    return base64.b64encode(file.getvalue()).decode()
