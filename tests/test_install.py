@@ -1,0 +1,56 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from rebatelab.reporting import course
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_lock_has_only_names_and_versions_and_meets_every_requirement():
+    lines = (course.ROOT / "requirements.lock").read_text().splitlines()
+    locked = dict(re.fullmatch(r"([\w-]+)==([\w.]+)(?: ; [^/]+)?", x).groups() for x in lines)
+    project = tomllib.loads((course.ROOT / "pyproject.toml").read_text())["project"]
+    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+        for needed in map(Requirement, group):
+            if needed.name != "rebatelab":
+                version = locked.get(canonicalize_name(needed.name))
+                assert version and version in needed.specifier, f"{needed}: run `make lock`"
+
+
+@pytest.mark.skipif(not course.notebooks(), reason="there is no notebook to ship")
+def test_the_wheel_built_from_the_sdist_works_outside_the_checkout(tmp_path):
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path, course.ROOT)
+    [wheel] = tmp_path.glob("*.whl")
+    # The dependencies are this environment's, while PYTHONPATH puts the wheel before the checkout.
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", tmp_path / "lib", wheel)
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "lib")}}
+    root = python("-c", "from rebatelab.reporting.course import ROOT; print(ROOT)", **outside)
+    assert root.strip() == str(tmp_path / "lib/rebatelab")
+
+    python("-m", "rebatelab", "init", "class", **outside)
+    for pattern in ("notebooks/*.ipynb", "data/*.*"):
+        copied = {path.name for path in (tmp_path / "class").glob(pattern)}
+        assert copied == {path.name for path in course.ROOT.glob(pattern)}
+
+    small = course.read(course.find("optimization")).metadata.rebatelab.small
+    settings = [
+        word
+        for name, value in small.items()
+        for word in ("-p", name, value if isinstance(value, str) else json.dumps(value))
+    ]
+    python("-m", "rebatelab", "report", "optimization", *settings, **outside)
+    assert b"<math" in (tmp_path / "reports/optimization.html").read_bytes()
+    assert b"optimization.html" in (tmp_path / "reports/index.html").read_bytes()
