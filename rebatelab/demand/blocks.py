@@ -34,6 +34,7 @@ class Block:
     # Where `terms` are proxies: the flat cells that had a row, and their real terms less the proxy.
     sold: Ints = field(default_factory=lambda: np.zeros(0, int))
     surprise: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    trust: float = 1.0  # in the units sold on those days, as evidence on the surprises
 
     @classmethod
     def of(cls, start: int, units: Floats, seen: Mask, terms: Floats, about: Columns) -> "Block":

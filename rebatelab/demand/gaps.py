@@ -72,7 +72,9 @@ def _zeros_are_not_missing(history: History, inside: Ints, outside: Ints) -> Mas
     absent = np.where(inside > 0, inside, outside)
     singles = history.total(units <= 1)
     far_from_zero = (typical >= 3) & (singles < np.maximum(absent / 2, 0.04 * rows))
-    return recorded | (far_from_zero & (rows > 1.5 * inside) & (rows >= 4))
+    # Goods sold by the case have no single sales either, but many more empty periods.
+    nearly_always = rows > np.where(typical >= 10, 1.5, 5) * inside
+    return recorded | (far_from_zero & nearly_always & (rows >= 4))
 
 
 def _unlikely(run: Ints, rows: Ints, periods: Ints) -> Mask:

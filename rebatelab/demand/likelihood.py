@@ -74,7 +74,7 @@ def weigh(block: Block, slopes: Floats, calendar: Floats) -> Evidence:
     cross -= mean[:, :, None] * sums[:, None]
     pearson = np.vecdot(error, error / (fitted + 1e-200))
     if block.inferred:
-        more_score, more_information = _days_with_a_sale(block, slopes, fitted, pearson)
+        more_score, more_information = _days_with_a_sale(block, slopes, fitted)
         known = len(block.surprise)
         score[:, :known] += more_score
         cross[:, :known, :known] += more_information
@@ -89,7 +89,7 @@ def _lift(block: Block, slopes: Floats) -> Floats:
 
 
 def _days_with_a_sale(
-    block: Block, slopes: Floats, fitted: Floats, pearson: Floats
+    block: Block, slopes: Floats, fitted: Floats
 ) -> tuple[Floats, Floats]:
     """Score and information from the part of each term that its proxy missed.
 
@@ -115,11 +115,9 @@ def _days_with_a_sale(
     given_sale = mean * stands_for
     response = np.maximum(given_sale - mean * growth, 0)
     error = units - given_sale
-    surprise = block.surprise - ratio(total(block.surprise * response), total(response))[:, line]
-    # Orders of mixed sizes make these days noisier than the dispersion says.
-    trust = np.minimum(ratio(pearson / periods * total(response), total(error**2), 1), 1)
-    score = total(surprise * error) * trust
-    information = total(surprise[:, None] * (surprise * response)) * trust
+    surprise = block.surprise - ratio(total(block.surprise * given_sale), total(given_sale))[:, line]
+    score = total(surprise * error) * block.trust
+    information = total(surprise[:, None] * (surprise * response)) * block.trust
     return score.T, information.T
 
 

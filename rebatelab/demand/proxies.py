@@ -38,7 +38,9 @@ def with_proxies(blocks: Parts, calendar: Calendar) -> Parts:
     decay = np.cumsum(np.log(np.clip(lasting, 1e-3, 0.999))[:, phase], axis=1)
     habits = Habits(decay, total, rows[0], calendar.week)
     cross = sum(blocks.gather(_cross_products, habits))
-    return blocks.map(_replace_terms, habits, np.array([_weights(term) for term in cross]))
+    weights = np.array([_weights(term) for term in cross])
+    due, found = sum(blocks.gather(_order_noise))
+    return blocks.map(_replace_terms, habits, weights, min(float(ratio(due, found, 1)), 1))
 
 
 def _seen(block: Block) -> Mask:
@@ -110,17 +112,34 @@ def _weights(cross: Floats) -> Floats:
     """Regress the real values on the clues, leaving out any clue that points the wrong way."""
     useful = np.ones(3, bool)
     while True:
-        weights = useful * np.linalg.lstsq(cross[:3, :3] * useful, cross[:3, 3], rcond=1e-8)[0]
+        among = cross[:3, :3] * np.outer(useful, useful)
+        weights = useful * np.linalg.lstsq(among, cross[:3, 3] * useful, rcond=1e-8)[0]
         if (weights >= 0).all():
             return weights
         useful[weights.argmin()] = False
 
 
-def _replace_terms(block: Block, habits: Habits, weights: Floats) -> Block:
+def _order_noise(block: Block) -> Floats:
+    """The variance of units on days with a sale: if orders were all of one size, and as found.
+
+    Where the second is far larger, as with mixed baskets, those units say little about the rate.
+    """
+    if not block.inferred:
+        return np.zeros(2)
+    periods, rows = block.live.sum(1), _seen(block).sum(1)
+    total, squares = block.units.sum(1), np.vecdot(block.units, block.units)
+    orders = -np.log1p(-rows / (periods + 1e-9))
+    dispersion = ratio(squares, total) - total / periods
+    response = 1 - orders / np.expm1(orders)
+    due = ratio(rows**2 * dispersion * response, total)
+    return np.array([due.sum(), (ratio(rows**2 * squares, total**2, 0) - rows * (total > 0)).sum()])
+
+
+def _replace_terms(block: Block, habits: Habits, weights: Floats, trust: float) -> Block:
     if not block.inferred:
         return block
     cells = np.flatnonzero(block.live)
     proxy = np.zeros((len(block.terms), block.live.size))
     proxy[:, cells] = np.einsum("kc,kcn->kn", weights, _clues(block, habits, cells))
     surprise = block.terms.reshape(proxy.shape)[:, block.sold] - proxy[:, block.sold]
-    return replace(block, terms=proxy.reshape(block.terms.shape), surprise=surprise)
+    return replace(block, terms=proxy.reshape(block.terms.shape), surprise=surprise, trust=trust)
