@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,17 +11,16 @@ import pandas as pd
 import pyarrow as pa
 
 from rebatelab.errors import SalesError
+from rebatelab.sales.encoding import Bytes
 from rebatelab.sales.grid import check_size, find_header, gather, match
 from rebatelab.sales.layouts import NUMERIC, Search
 from rebatelab.sales.sheet import Sheet
 
 
-def from_text(name: str, data: bytes, search: Search) -> Sheet:
+def from_text(name: str, data: Bytes, search: Search) -> Sheet:
     top = data[:1_000_000]
-    declared = top.lstrip(b'"')[4:5].decode("latin-1") * top.lstrip(b'"').lower().startswith(
-        b"sep="
-    )
-    separators = dict.fromkeys(declared.strip('\r\n" ') + ",;\t|")
+    declared = re.match(rb'(?i)"?sep=([ -~\t])', top)
+    separators = dict.fromkeys((declared[1].decode().strip('" ') if declared else "") + ",;\t|")
     tops = {each: find_header(_records(top, each), search) for each in separators}
     separator = max(tops, key=lambda each: tops[each][0])
     _, number, header = tops[separator]
@@ -28,11 +28,11 @@ def from_text(name: str, data: bytes, search: Search) -> Sheet:
         raise SalesError(f"{name} is empty. Export it again.")
     sheet, places = match(name, header, search)
     sheet.delimited, sheet.decimal = True, "." if separator == "," else None
-    lines = (_count(data, "\n") or _count(data, "\r")) + (not data.endswith((b"\n", b"\r")))
+    lines = (_count(data, "\n") or _count(data, "\r")) + (data[-1:] not in b"\r\n")
     check_size(name, lines - number)
 
-    quoted = b'"' in data
-    if not (quoted and (separator == "\t" or f'{separator} "'.encode() in data)):
+    quoted = data.find(b'"') >= 0
+    if not (quoted and (separator == "\t" or data.find(f'{separator} "'.encode()) >= 0)):
         plain = (search.options.decimal or sheet.decimal) == "."
         cells = _regular(data, separator, number, len(header), places, plain)
         # Fewer rows than lines means line breaks in cells, or a stray quote that swallowed rows.
@@ -48,13 +48,13 @@ def from_text(name: str, data: bytes, search: Search) -> Sheet:
     return sheet
 
 
-def _records(data: bytes, separator: str, **dialect: Any) -> Any:
+def _records(data: Bytes, separator: str, **dialect: Any) -> Any:
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", "replace", newline="")
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
 
 
 def _regular(
-    data: bytes, separator: str, skip: int, width: int, places: dict[str, int], plain: bool
+    data: Bytes, separator: str, skip: int, width: int, places: dict[str, int], plain: bool
 ) -> pd.DataFrame | None:
     """The fast way, for rows that all have `width` cells. `plain` numbers are faster still."""
     from pyarrow import csv as arrow
@@ -82,7 +82,7 @@ def _regular(
     return columns.to_pandas(split_blocks=True)
 
 
-def _count(data: bytes, character: str) -> int:
+def _count(data: Bytes, character: str) -> int:
     """Several times as fast as `bytes.count`."""
     codes, step = np.frombuffer(data, np.uint8), 1 << 18
     starts = range(0, len(codes), step)

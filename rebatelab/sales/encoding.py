@@ -1,12 +1,16 @@
 """Bytes in any encoding to UTF-8."""
 
 import codecs
+import mmap
 import re
 from itertools import islice
+
+import numpy as np
 
 from rebatelab.errors import SalesError, SettingError
 from rebatelab.sales.sheet import Notes
 
+Bytes = bytes | mmap.mmap
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,13 +24,14 @@ NOT_WESTERN = re.compile(r"[^\0-\x7fÀ-ÿ€£¥°®©™–—‘’“”„�
 SET_ENCODING = 'pass --encoding NAME (encoding="NAME")'
 
 
-def to_utf8(name: str, data: bytes, encoding: str | None, notes: Notes) -> bytes:
+def to_utf8(name: str, data: Bytes, encoding: str | None, notes: Notes) -> Bytes:
     """Trust a byte-order mark, then the user, then valid UTF-8; anything else is a guess."""
-    encoding = next((each for mark, each in MARKS.items() if data.startswith(mark)), encoding)
+    encoding = next((each for mark, each in MARKS.items() if data[:4].startswith(mark)), encoding)
     if not encoding and data[:400].count(0) > len(data[:400]) / 4:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    if not encoding and data.isascii():
+    if not encoding and np.frombuffer(data, np.uint8).max(initial=0) < 128:
         return data
+    data = bytes(data)
     try:
         return data.decode(encoding or "utf-8").removeprefix("\ufeff").encode()
     except LookupError:

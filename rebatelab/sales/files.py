@@ -2,11 +2,13 @@
 
 import gzip
 import io
+import mmap
 import os
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ import pyarrow as pa
 
 from rebatelab.errors import InputError, SalesError
 from rebatelab.sales.delimited import from_text
-from rebatelab.sales.encoding import to_utf8
+from rebatelab.sales.encoding import Bytes, to_utf8
 from rebatelab.sales.grid import (
     MAX_BYTES,
     MAX_PACKING,
@@ -42,8 +44,7 @@ def load(source: Any, search: Search) -> Sheet:
         if path.stat().st_size > MAX_BYTES:
             raise SalesError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. {SPLIT}")
         with path.open("rb") as file:
-            # A pipe has no size to go by.
-            data = file.read() if path.is_file() else b"".join(unpack(path.name, [file], MAX_BYTES))
+            data = _contents(path.name, file)
     except OSError as error:
         raise SalesError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
@@ -53,25 +54,38 @@ def load(source: Any, search: Search) -> Sheet:
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, pa.ArrowException):
         # The libraries' own messages can quote a row, and with it a customer.
         raise SalesError(f"{path.name} is damaged, cut short or locked. Export it again.") from None
+    finally:
+        # A traceback would keep the map alive, and Windows would not let the user mend the file.
+        if isinstance(data, mmap.mmap):
+            with suppress(BufferError):
+                data.close()
 
 
-def _from_bytes(name: str, data: bytes, search: Search) -> Sheet:
+def _contents(name: str, file: IO[bytes]) -> Bytes:
+    """Mapping a file saves copying it, but an empty file or a pipe cannot be mapped."""
+    try:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):
+        return b"".join(unpack(name, [file], MAX_BYTES))
+
+
+def _from_bytes(name: str, data: Bytes, search: Search) -> Sheet:
     limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_PACKING * len(data)))
-    if data.startswith(b"\x1f\x8b"):
+    if data[:8].startswith(b"\x1f\x8b"):
         data = b"".join(unpack(name, [gzip.GzipFile(fileobj=io.BytesIO(data))], limit))
-    if data.startswith(b"PK\x03\x04"):
+    if data[:8].startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "xl/workbook.xml" in archive.namelist():
             from rebatelab.sales.workbook import from_workbook
 
-            return from_workbook(name, data, limit, search)
+            return from_workbook(name, bytes(data), limit, search)
         inside = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if len(inside) != 1:
             raise SalesError(f"{name} holds several parts. Unpack it, or save it as CSV or xlsx.")
         data = b"".join(unpack(name, [archive.open(inside[0])], limit))
-    if data.startswith(b"PAR1"):
-        return _from_parquet(name, data, search)
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
+    if data[:8].startswith(b"PAR1"):
+        return _from_parquet(name, bytes(data), search)
+    if data[:8].startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
         raise SalesError(
             f"{name} is an old or locked workbook, a PDF or a nested archive. "
             "Save it as CSV or xlsx."
@@ -85,7 +99,7 @@ def _from_frame(name: str, frame: pd.DataFrame, search: Search) -> Sheet:
     columns = [pd.Series(frame.index.get_level_values(level)) for level in levels]
     columns += [column for _, column in frame.items()]
     cells = {role: uniform(columns[n].reset_index(drop=True), role) for role, n in places.items()}
-    sheet.cells = pd.DataFrame(cells, copy=False)
+    sheet.cells = pd.DataFrame(cells, copy=True)
     if frame.index.dtype.kind == "i" and not levels and frame.index.is_unique:
         sheet.cells.index = frame.index
     sheet.typed, sheet.decimal = True, "."

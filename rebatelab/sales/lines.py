@@ -20,7 +20,7 @@ from rebatelab.sales.cells import (
 )
 from rebatelab.sales.dates import date_role, read_dates, without_times
 from rebatelab.sales.layouts import DATES, MONEY, NUMERIC, key
-from rebatelab.sales.money import PER_LINE, exact, orders_of, price_and_rate
+from rebatelab.sales.money import PER_LINE, exact, price_and_rate
 from rebatelab.sales.periods import nearest
 from rebatelab.sales.sheet import Options, Sheet, mapping
 
@@ -94,7 +94,7 @@ def keep_sales(sheet: Sheet) -> None:
     if "order" in sheet:  # many exports give an order's facts on its first line only
         for each in (role, "currency", "cancelled", *sheet.roles("status")):
             if each in sheet and sheet.cells[each].hasnans and (sheet.layout.shop or each == role):
-                first = sheet.cells[each].groupby(orders_of(sheet)).transform("first")
+                first = sheet.cells[each].groupby(sheet.orders()).transform("first")
                 sheet.cells[each] = sheet.cells[each].fillna(first)
 
     dates, products = sheet.cells[role], sheet.cells["product"]

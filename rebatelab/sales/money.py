@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import CURRENCIES
 from rebatelab.sales.layouts import DISCOUNTS, PLAIN, key
@@ -255,16 +255,10 @@ def _once_per_order(sheet: Sheet, size: Floats) -> bool:
     """Whether orders of several lines always have it on the first alone, or the same on all."""
     if "order" not in sheet:
         return False
-    orders = pd.Series(size).groupby(orders_of(sheet)).agg(["size", "first", "sum", "min", "max"])
+    orders = pd.Series(size).groupby(sheet.orders()).agg(["size", "first", "sum", "min", "max"])
     orders = orders[(orders["size"] > 1) & (orders["max"] > 0)]
     first, same = orders["first"] == orders["sum"], orders["min"] == orders["max"]
     return len(orders) > 1 and bool(first.all() or same.all())
-
-
-def orders_of(sheet: Sheet) -> Ints:
-    """A number for each order. A line without an order is an order of its own."""
-    codes = sheet.cells["order"].cat.codes.to_numpy().astype(np.int64)
-    return np.where(codes < 0, codes.max(initial=0) + 1 + np.arange(len(codes)), codes)
 
 
 def _apply(
@@ -287,14 +281,14 @@ def _share(sheet: Sheet, size: Floats, price: Floats, rate: Floats) -> Floats:
     """Add to each line's `rate` its share, by value, of its order's discount."""
     if "order" not in sheet:
         sheet.fail(f"a discount per order needs the order of each line. Pass {mapping('order')}.")
-    orders, value = orders_of(sheet), np.nan_to_num(price * sheet["units"])
+    orders, value = sheet.orders(), np.nan_to_num(price * sheet["units"])
     whole = pd.Series(size).groupby(orders).transform("max").to_numpy()
     if sheet.layout.shop:  # where the order's figure includes the discounts of its lines
         whole = np.maximum(whole - np.bincount(orders, value * rate)[orders], 0).round(9)
     elif (differs := (size > 0) & (size != whole)).any():
         raise SalesError(
-            f"{sheet.place(differs)}: this order has different discounts on its lines, so they "
-            'are not per order. Pass --discount per-line (discount="per-line").'
+            f"{sheet.place(differs)}: the lines of this order differ in a discount per order."
+            f" If it is per line, pass {mapping('discount')} and --discount per-line."
         )
     shared = ratio(whole, np.bincount(orders, value * (rate < 1))[orders])
     return np.minimum(rate + shared, 1).round(12)

@@ -73,7 +73,6 @@ def combine(
         lines = lines.assign(date=(days * DAY).view("M8[us]"))
     keys = lines["product"].array.codes * (np.ptp(days) + 1)
     keys += days
-    given = lines
     if (keys[1:] < keys[:-1]).any():
         order, keys = _sorted(keys)
         lines = pd.DataFrame(
@@ -109,7 +108,7 @@ def combine(
     for name, column in sorted(table.items(), key=lambda item: item[0].startswith("keep:")):
         if column.dtype == "category":
             column = spelled(column)
-        elif table is given:  # it may be the caller's own memory, or the CSV reader's read-only one
+        elif not np.asarray(column.array).flags.writeable:  # the CSV reader's own memory
             column = column.copy()
         named[name.removeprefix("keep:")] = column.array
     return pd.DataFrame(named, copy=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rebatelab.arrays import Floats
+from rebatelab.arrays import Floats, Ints
 from rebatelab.errors import SalesError, count, warn
 
 
@@ -88,10 +88,15 @@ class Sheet:
         return role in self.cells
 
     def __getitem__(self, role: str) -> Floats:
-        return self.cells[role].to_numpy()
+        return np.asarray(self.cells[role].array)
 
     def roles(self, family: str) -> list[str]:
         return [role for role in self.cells if role.partition(":")[0] == family]
+
+    def orders(self) -> Ints:
+        """A number for each order. A line without an order is an order of its own."""
+        codes = self.cells["order"].array.codes.astype(np.int64)
+        return np.where(codes < 0, codes.max(initial=0) + 1 + np.arange(len(codes)), codes)
 
     def forget(self, *roles: str) -> None:
         """Stop using columns, so that the report does not list them either."""

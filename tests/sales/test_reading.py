@@ -266,6 +266,9 @@ def test_table_can_be_edited_without_touching_its_source(read):
         table.loc[0, ["price", "rate", "units"]] = 0.5
         assert table.iloc[0, 2:].tolist() == [0.5] * 3
     pd.testing.assert_frame_equal(given, frame())
+    table = read_sales(given)
+    given.loc[0, ["price", "rate", "units"]] = 0.5
+    pd.testing.assert_frame_equal(table, frame())
 
 
 def test_own_output_reads_quietly_and_remembers_its_reading(read, tmp_path):
