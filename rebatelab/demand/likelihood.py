@@ -88,9 +88,7 @@ def _lift(block: Block, slopes: Floats) -> Floats:
     return np.exp(np.clip(exponent, -20, 20))
 
 
-def _days_with_a_sale(
-    block: Block, slopes: Floats, fitted: Floats
-) -> tuple[Floats, Floats]:
+def _days_with_a_sale(block: Block, slopes: Floats, fitted: Floats) -> tuple[Floats, Floats]:
     """Score and information from the part of each term that its proxy missed.
 
     That part is seen only on days with a sale, so it is set against the units expected given a
@@ -115,7 +113,9 @@ def _days_with_a_sale(
     given_sale = mean * stands_for
     response = np.maximum(given_sale - mean * growth, 0)
     error = units - given_sale
-    surprise = block.surprise - ratio(total(block.surprise * given_sale), total(given_sale))[:, line]
+    surprise = (
+        block.surprise - ratio(total(block.surprise * given_sale), total(given_sale))[:, line]
+    )
     score = total(surprise * error) * block.trust
     information = total(surprise[:, None] * (surprise * response)) * block.trust
     return score.T, information.T

@@ -85,7 +85,7 @@ def backtest(
     past = sales[sales["date"] < cut]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        filled, future = _with_zeros(past, controls, missing), _with_zeros(sales, controls, missing)
+        filled, future = with_zeros(past, controls, missing), with_zeros(sales, controls, missing)
         fits = {
             name: fit(filled, name, controls=controls, missing="gap")
             if name in FORMS
@@ -123,9 +123,15 @@ def _calendar(day: Ints, units: Floats) -> Calendar:
     return Calendar.of(days, np.bincount(place), np.bincount(place, units))
 
 
-def _with_zeros(sales: pd.DataFrame, controls: list[str], missing: str) -> pd.DataFrame:
+def with_zeros(
+    sales: pd.DataFrame,
+    controls: Sequence[str] = (),
+    missing: str = "auto",
+    calendar: Calendar | None = None,
+) -> pd.DataFrame:
+    """The sales table with a row for each period that is taken to have had no sale."""
     history = History.of(sales, controls)
-    calendar = _calendar(history.day, history.units)
+    calendar = calendar or _calendar(history.day, history.units)
     history = with_zero_rows(history, calendar, missing)
     columns = {
         "product": history.products.repeat(history.rows),

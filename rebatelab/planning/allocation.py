@@ -175,15 +175,15 @@ def rates_by_product(demand: Demand, rates: Any, otherwise: Floats | float = 0.0
 def budget_curve(
     demand: Demand, budgets: Iterable[float], days: float, **options: Any
 ) -> pd.DataFrame:
-    """The best plan's spend, revenue, gain and multiplier at each budget."""
+    """The best plan's spend, revenue, multiplier and gain (from `low` to `high`) by budget."""
     return curve_of(Campaign.of(demand, days, **options), budgets)
 
 
 def curve_of(campaign: Campaign, budgets: Iterable[float]) -> pd.DataFrame:
     plans = (best_plan(campaign, number("budget", budget, 0)) for budget in budgets)
     names = ["budget", "spend", "revenue", "gain", "multiplier"]
-    rows = [[getattr(plan, name) for name in names] for plan in plans]
-    return pd.DataFrame(rows, columns=names).set_index("budget")
+    rows = [[*(getattr(plan, name) for name in names), *plan.interval()] for plan in plans]
+    return pd.DataFrame(rows, columns=[*names, "low", "high"]).set_index("budget")
 
 
 def budget_for(demand: Demand, revenue: float, days: float, **options: Any) -> float:

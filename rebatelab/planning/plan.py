@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats
+from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import quantile
 from rebatelab.display import as_html, money
 from rebatelab.errors import choice, count, number
@@ -64,6 +65,15 @@ class Plan:
     @property
     def days(self) -> float:
         return self._campaign.days
+
+    @property
+    def demand(self) -> Demand:
+        """The curves behind the plan."""
+        return self._campaign.demand
+
+    @property
+    def objective(self) -> str:
+        return self._campaign.objective
 
     @property
     def gain(self) -> float:

@@ -1,0 +1,140 @@
+"""One shop's files and settings, worked through to a plan and the evidence around it.
+
+The command line and notebook 6 both start here, so the terminal and the report always agree.
+"""
+
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats
+from rebatelab.demand import backtest, fit
+from rebatelab.errors import DataWarning, SalesError, SettingError
+from rebatelab.planning import Plan, allocate, budget_for, replan
+from rebatelab.planning.allocation import curve_of, least_budget, proposed, rates_by_product
+from rebatelab.planning.search import root
+from rebatelab.reporting.course import data_file
+from rebatelab.sales import read_sales
+
+RECENT_DAYS = 56
+
+
+def _keywords(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        p.name: options[p.name]
+        for p in parameters
+        if p.kind is p.KEYWORD_ONLY and p.name in options
+    }
+
+
+@dataclass(frozen=True)
+class Case:
+    sales: pd.DataFrame | None  # None for a folder, which is never held in memory
+    plan: Plan
+    options: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, sales: Any, budget: float | None, days: float, products: Any = "", **options: Any
+    ) -> "Case":
+        """Read, fit and plan. With no `sales`, for the example shop.
+
+        Options are the keywords of `read_sales`, `fit`, `allocate` and `replan`, and: `start`, to
+        re-plan; `target`, a revenue for which to find the budget; `rates`, a proposal to compare.
+        """
+        steps = [_keywords(step, options) for step in (read_sales, fit, allocate, replan)]
+        reading, fitting, planning, steering = steps
+        if unknown := set(options).difference(*steps, ["start", "target", "rates"]):
+            raise SettingError(f"There is no option {min(unknown)!r}. See docs/reference.md.")
+        if not sales:
+            sales = data_file("example_sales.csv")
+            products = products or data_file("example_products.csv")
+        planning["products"] = products or None
+        files = list(sales) if isinstance(sales, list | tuple) else [sales]
+        table = None
+        if not (len(files) == 1 and Path(files[0]).is_dir() and "start" not in options):
+            table = read_sales(files, **reading | {"keep": _further(options)})
+        source = files[0] if table is None else table
+
+        if "start" in options:
+            assert budget is not None
+            return cls(
+                table,
+                replan(source, budget, days, options["start"], **planning | steering),
+                options,
+            )
+        demand = fit(source, options.get("model", "pooled"), **fitting)
+        if budget is None:
+            limits = {k: v for k, v in planning.items() if k not in ("explore", "seed")}
+            budget = budget_for(demand, options["target"], days, **limits)
+        return cls(table, allocate(demand, budget, days, **planning), options)
+
+    @cached_property
+    def proposal(self) -> Plan | None:
+        if "rates" not in self.options:
+            return None
+        return proposed(
+            self.plan._campaign, rates_by_product(self.plan.demand, self.options["rates"])
+        )
+
+    @cached_property
+    def choices(self) -> pd.DataFrame:
+        """The plan beside the alternatives: spend, and gain from `low` to `high`."""
+        plan, campaign = self.plan, self.plan._campaign
+        every = np.ones(len(plan.table))
+
+        def excess(rate: Floats) -> Floats:
+            return campaign.problem.spend(rate * every) + campaign.fee - plan.spend
+
+        flat = float(root(excess, np.asarray(0.95), 1e-9 * plan.spend)) * (
+            plan.spend > campaign.fee
+        )
+        plans = {
+            "This plan": plan,
+            f"One flat rate of {flat:.1%}": proposed(campaign, flat * every),
+        }
+        if self.sales is not None:
+            dates = self.sales["date"]
+            recent = self.sales[dates > dates.max() - pd.Timedelta(days=RECENT_DAYS)]
+            rates = recent.groupby("product")["rate"].mean().reindex(plan.table.index, fill_value=0)
+            plans["Your recent rates"] = proposed(campaign, rates.to_numpy())
+        if self.proposal is not None:
+            plans["Your proposed rates"] = self.proposal
+        rows = [(each.spend, each.gain, *each.interval()) for each in plans.values()]
+        return pd.DataFrame(rows, list(plans), ["spend", "gain", "low", "high"])
+
+    def budgets(self) -> pd.DataFrame:
+        """The budget curve, up to two and a half times what the plan spends."""
+        campaign = replace(self.plan._campaign, solver="dual")
+        least = least_budget(campaign)
+        span = max(self.plan.spend, 0.4 * self.plan.budget) - least
+        shares = np.array([0, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5])
+        return curve_of(
+            campaign, np.unique([*(least + max(span, 0) * shares), max(self.plan.budget, least)])
+        )
+
+    @cached_property
+    def backtest(self) -> pd.DataFrame | None:
+        """None where the history is too short, or too large to hold."""
+        if self.sales is None:
+            return None
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)
+                return backtest(self.sales, **_keywords(fit, self.options))
+        except SalesError:
+            return None
+
+
+def _further(options: dict[str, Any]) -> Sequence[str]:
+    controls = options.get("controls", [])
+    controls = [controls] if isinstance(controls, str) else controls
+    return [*controls, *filter(None, [options.get("rivals")])]

@@ -1,0 +1,29 @@
+"""Every figure. Importing this package loads no plotting library; its modules do."""
+
+from typing import TYPE_CHECKING, Any
+
+from rebatelab.demand import Demand
+from rebatelab.errors import SettingError
+from rebatelab.planning import Plan
+from rebatelab.simulation import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(result: Demand | Plan | Study, **options: Any) -> "Figure":
+    """Draw a result. The figure shows itself in Jupyter, and has `savefig`.
+
+    A `Demand` takes `sales`, to draw the data behind the curves, and a list of `products`.
+    """
+    if isinstance(result, Study):
+        from rebatelab.reporting.figures.studies import plot_study
+
+        return plot_study(result, **options)
+    from rebatelab.reporting.figures.plans import plot_demand, plot_plan
+
+    if isinstance(result, Demand):
+        return plot_demand(result, **options)
+    if isinstance(result, Plan):
+        return plot_plan(result, **options)
+    raise SettingError(f"plot draws a Demand, a Plan or a Study, not a {type(result).__name__}.")
