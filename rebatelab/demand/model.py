@@ -10,7 +10,7 @@ from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.curves import Curve, curve_at
 from rebatelab.demand.history import control_values, days_of
 from rebatelab.demand.level import Shocks
-from rebatelab.display import as_html
+from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
 
 MODELS = ("pooled", "poisson", "linear", "log-linear")
@@ -162,7 +162,7 @@ class Demand:
         return self.table.filter(items=shown).head(10).round(3)
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self._shown().to_string()}"
+        return f"{self._headline()}\n{as_text(self._shown())}"
 
     def _repr_html_(self) -> str:
         return as_html([self._headline()], self._shown())

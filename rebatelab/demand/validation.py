@@ -75,7 +75,7 @@ def backtest(
         sales = sales[sales["date"] < sales["date"].max()]
         calendar = replace(calendar, recorded=calendar.recorded[:-1])
     span = len(calendar) * calendar.period_days
-    days = min(84, span / 4) if days is None else number("days", days, 0, above=True)
+    days = min(84, max(span // 28, 1) * 7) if days is None else number("days", days, 0, above=True)
     held = max(round(days / calendar.period_days), 1)
     if len(calendar) - held < 4:
         raise SalesError(

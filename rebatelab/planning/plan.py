@@ -10,7 +10,7 @@ import pandas as pd
 from rebatelab.arrays import Floats
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import quantile
-from rebatelab.display import as_html, money
+from rebatelab.display import amounts, as_html, as_text, money
 from rebatelab.errors import choice, count, number
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.reasons import unspent
@@ -146,7 +146,7 @@ class Plan:
         if self._campaign.highest is None or self.budget <= self._campaign.fee:
             return False
         if self.table["spend"].sum() > 1e-3 * self.budget:
-            return self.interval("gain")[0] + self._campaign.fee <= 0
+            return bool(self.interval("gain")[0] + self._campaign.fee <= 0)
         problem = self._campaign.problem
         return not (demand._details["estimated"] & (problem.line[0] + problem.line[1] > 0)).any()
 
@@ -173,11 +173,12 @@ class Plan:
         """The products that take the most of the budget, formatted for reading."""
         shown = self.table.nlargest(rows, "spend").drop(columns="baseline")
         for name in shown.columns.drop("reason"):
-            shown[name] = shown[name].map("{:.1%}".format if name.endswith("rate") else money)
+            column = shown[name]
+            shown[name] = column.map("{:.1%}".format) if name.endswith("rate") else amounts(column)
         return shown
 
     def __repr__(self) -> str:
-        return "\n".join([*self._summary(), "", self.top().to_string()])
+        return "\n".join([*self._summary(), "", as_text(self.top())])
 
     def _repr_html_(self) -> str:
         return as_html(self._summary(), self.top())

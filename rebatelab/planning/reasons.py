@@ -52,7 +52,7 @@ def reasons(
         none
     )
     cases[_AT_HISTORY] = top
-    even = "more here would earn no more than on other products"
+    even = "pays; more would do better elsewhere"
     if multiplier < 1e-6:
         even = f"its best rate: more would lose {aim}"
     elif len(rate) == 1:

@@ -58,6 +58,8 @@ def with_trial(plan: Plan, aside: float, seed: int) -> Plan:
 
     # Whole products join in random order; the last one gets as many of its weeks as still fit.
     order = rng.permutation(np.flatnonzero(affordable))
+    greedy = extra * weeks > aside / 3  # these wait, so that one does not crowd out many
+    order = order[np.lexsort((~unknown[order], greedy[order]))]
     slots = np.argsort(turn[order], axis=1)[:, : len(offsets) // 2]
     fits = np.cumsum(extra[order, None] * share[slots]).reshape(slots.shape) <= aside
     tried = np.zeros(chosen.shape, bool)

@@ -19,7 +19,7 @@ _ROLES = {"rate": "rebate rate", "units": "units sold", "paid": "price paid"}
 
 
 def _table(table: pd.DataFrame) -> None:
-    display(HTML(as_html([], table.reset_index(), index=False)))
+    display(HTML(as_html([], table)))
 
 
 def _bullets(sentences: list[str]) -> None:
@@ -127,7 +127,7 @@ def where_the_money_goes(case: Case) -> None:
     if len(shown) < len(table):
         tally = table.groupby("reason", observed=True)["spend"].agg(products="size", spend="sum")
         say("Every product's rate has one of these reasons.")
-        _table(tally.sort_values("products", ascending=False).map(money))
+        _table(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
     if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:
         say(
             "At regular prices, the rebates lift their products' sales by {lift}. Of that, {new} is "

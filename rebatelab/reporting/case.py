@@ -16,12 +16,13 @@ import pandas as pd
 
 from rebatelab.arrays import Floats
 from rebatelab.demand import backtest, fit
+from rebatelab.display import as_text, money
 from rebatelab.errors import DataWarning, SalesError, SettingError
 from rebatelab.planning import Plan, allocate, budget_for, replan
 from rebatelab.planning.allocation import curve_of, least_budget, proposed, rates_by_product
 from rebatelab.planning.search import root
 from rebatelab.reporting.course import data_file
-from rebatelab.sales import read_sales
+from rebatelab.sales import read_products, read_sales
 
 RECENT_DAYS = 56
 
@@ -51,13 +52,21 @@ class Case:
         re-plan; `target`, a revenue for which to find the budget; `rates`, a proposal to compare.
         """
         steps = [_keywords(step, options) for step in (read_sales, fit, allocate, replan)]
-        reading, fitting, planning, steering = steps
+        reading, fitting, planning, _ = steps
         if unknown := set(options).difference(*steps, ["start", "target", "rates"]):
             raise SettingError(f"There is no option {min(unknown)!r}. See docs/reference.md.")
         if not sales:
             sales = data_file("example_sales.csv")
             products = products or data_file("example_products.csv")
-        planning["products"] = products or None
+        # The flags that settle how the sales are spelt hold for the shop's other files too.
+        spelling = {name: reading[name] for name in ("decimal", "encoding") if name in reading}
+        planning["products"] = read_products(products, **spelling) if products else None
+        options = options | {
+            name: read_products(options[name], **spelling)
+            for name in ("rates", "current")
+            if isinstance(options.get(name), str)
+        }
+        steering = _keywords(replan, options)
         files = list(sales) if isinstance(sales, list | tuple) else [sales]
         table = None
         if not (len(files) == 1 and Path(files[0]).is_dir() and "start" not in options):
@@ -68,7 +77,7 @@ class Case:
             assert budget is not None
             return cls(
                 table,
-                replan(source, budget, days, options["start"], **planning | steering),
+                replan(source, budget, days, options["start"], **steering | planning),
                 options,
             )
         demand = fit(source, options.get("model", "pooled"), **fitting)
@@ -76,6 +85,22 @@ class Case:
             limits = {k: v for k, v in planning.items() if k not in ("explore", "seed")}
             budget = budget_for(demand, options["target"], days, **limits)
         return cls(table, allocate(demand, budget, days, **planning), options)
+
+    def summary(self) -> str:
+        """What the terminal shows."""
+        lines = [repr(self.plan)]
+        if "target" in self.options:
+            target, budget = money(self.options["target"]), money(self.plan.budget)
+            lines.insert(0, f"Revenue of {target} takes a budget of {budget}.")
+        if (own := self.proposal) is not None:
+            lines.append(
+                f"\nYour own rates would spend {money(own.spend)}, for revenue of "
+                f"{money(own.revenue)} (a gain of {money(own.gain)})."
+            )
+        if (schedule := self.plan.schedule) is not None:
+            trial = schedule[schedule["trial"]].sort_values("date", kind="stable").iloc[:10, :3]
+            lines.append(f"\nThe trial begins:\n{as_text(trial.set_index('product'))}")
+        return "\n".join(lines)
 
     @cached_property
     def proposal(self) -> Plan | None:

@@ -118,6 +118,7 @@ def plot_plan(plan: Plan, by: str = "product") -> Picture:
         table = table.groupby(category)[["rate", "gross", "spend"]].sum()
         table["rate"] /= table["gross"].where(table["gross"] > 0, 1)
     shown, total = table.nlargest(_BARS, "spend"), table["spend"].sum()
+    shown = shown[shown["spend"] > 0] if total > 0 else shown
     figure = Picture(figsize=(7.5, 1.3 + 0.3 * len(shown)))
     axes = figure.subplots()
     bars = axes.barh(range(len(shown)), shown["spend"], color=BLUE)
