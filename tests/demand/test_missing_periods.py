@@ -32,6 +32,12 @@ def test_an_order_file_does_not_bias_the_slope(level, length, together):
     assert found == approx((4, level), rel=0.1)
 
 
+@pytest.mark.parametrize("level", [0.3, 1, 2])
+def test_goods_sold_by_the_case_have_zeros_too(level):
+    found = slope_and_level(rl.fit(orders(level).eval("units = 6 * units")))
+    assert found == approx((4, 6 * level), rel=0.1)
+
+
 def test_inferred_zeros_are_announced_and_can_be_overridden():
     sales = orders(products=40)
     with pytest.warns(

@@ -124,6 +124,23 @@ def test_it_plans_from_the_recent_level(level, rng):
     assert baseline_units(demand, 28) == approx(28 * 30, rel=0.06)
 
 
+@pytest.mark.parametrize(("products", "order"), [(8, 200), (8, 2000), (40, 500)])
+def test_one_bulk_order_on_the_last_day_does_not_set_the_level(products, order):
+    sales = steady(products, 182)
+    sales.loc[181, "units"] = order
+    daily = rl.evaluate(rl.fit(sales), 0, 28).table["units"].to_numpy() / 28
+    assert daily[1:] == approx(20, rel=0.1)
+    # No more than if such an order came every eight weeks.
+    assert daily[0] < 21 + order / 56
+
+
+def test_one_product_out_of_stock_does_not_lower_the_others():
+    sales = steady(8, 182)
+    sales.loc[168:181, "units"] = 0
+    daily = rl.evaluate(rl.fit(sales), 0, 28).table["units"].to_numpy() / 28
+    assert daily[1:] == approx(20, rel=0.1)
+
+
 def test_a_plan_is_the_sum_of_its_days_with_their_weekdays_and_season(rng):
     level = (10 + 10 * (DAY[:700] % 7 >= 5)) * (1 + CONFOUNDERS["december"][:700])
     rate = promotions(rng, 10, 700)

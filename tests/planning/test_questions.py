@@ -60,6 +60,12 @@ def test_a_planned_price_moves_the_curve(tmp_path):
     assert (row["price"], row["rate"], row["units"]) == approx((120, 0.45, 6 + 60 * 0.45))
 
 
+def test_a_planned_price_that_the_history_cannot_judge_is_announced():
+    demand = rl.fit(steady())
+    with pytest.warns(rl.DataWarning, match="price"):
+        rl.allocate(demand, 1000, 28, products=pd.DataFrame({"price": 30}, ["p0000"]))
+
+
 def test_a_plan_that_lowers_profit_says_so():
     demand = known("linear", price=[100], intercept=10, rebate_slope=0.5)
     plan = rl.allocate(demand, 150, 1, products=pd.DataFrame({"cost": 90}, ["p0"]))

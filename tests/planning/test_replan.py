@@ -62,6 +62,11 @@ def test_today_looks_back_to_an_earlier_day():
     pd.testing.assert_frame_equal(replan(sales, today=today).table, earlier.table)
 
 
+def test_days_that_the_sales_do_not_cover_are_not_silently_free():
+    with pytest.warns(rl.DataWarning):
+        replan(running(7), today=BEGINS + pd.Timedelta(days=35))
+
+
 def test_fees_count_once_and_only_claimed_rebates_count():
     sales = running(28)
     plan = replan(sales, fee_fixed=500, fee_rate=0.2, redemption=0.5)

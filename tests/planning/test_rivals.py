@@ -103,8 +103,9 @@ def test_without_interaction_none_is_found_and_nothing_is_lost():
     assert shares[0] > shares[1] - 0.01
 
 
-def test_shelves_of_close_substitutes_reach_nine_tenths_of_the_attainable_gain():
-    market, budget = scenarios.shelves(), 150_000
+@pytest.mark.parametrize("each", [2500, 5000])
+def test_shelves_of_close_substitutes_reach_nine_tenths_of_the_attainable_gain(each):
+    market, budget = scenarios.shelves(), 60 * each
     sales = market.history(364, rates=scenarios.promotions(364, 60))
     aware, blind = (
         scenarios.audit(market, rl.allocate(rl.fit(sales, rivals=rivals), budget, 84))["delivered"]

@@ -145,7 +145,7 @@ def table3(trials, seed):
 
 
 def shop_campaign(market, days, rates_on, budget):
-    """WRL revenue, ED revenue and spend for any market. `rates_on(day)` gives a rate per product."""
+    """WRL revenue, ED revenue and spend for any market. `rates_on(day)` gives the rates."""
     size = len(market.products)
     price = np.broadcast_to(market.price, size)
     labels = list(range(size) if market.shelf is None else market.shelf)
