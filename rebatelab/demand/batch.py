@@ -26,7 +26,7 @@ class Batch:
         """Units over the next `days`, with the rebate slope moved by `draw` standard errors."""
         fitted, calendar = self.fitted, self.calendar
         nudge = draw * np.nan_to_num(fitted["errors"][..., RATE])
-        intercept = fitted["intercept"] - nudge * fitted["pivot"]
+        intercept = fitted["intercept"] - nudge * fitted["typical"][..., RATE]
         slopes = fitted["slopes"][..., PRICE], fitted["slopes"][..., RATE] + nudge
         factors = fitted.get("weekday"), fitted.get("month")
         periods = calendar.periods_in(calendar.next_day, days, *factors)

@@ -182,6 +182,7 @@ def _fit_counts(
         for groups, window, values in fittings.gather(shock_sums, design):
             sums[:, groups, window] += values
         shocks = Shocks.measure(sums, calendar)
+        fitted = shocks.widened(fitted)
     order = np.argsort(fitted["place"])
     fitted = {name: values[order] for name, values in fitted.items()}
     return (interactions.sustained(fitted) if past_demand else fitted), shocks

@@ -88,10 +88,11 @@ def sustained(fitted: Columns) -> Columns:
     slopes[:, RATE] = (immediate + slopes[:, -2]) * echo
     variance = errors[:, RATE] ** 2 + errors[:, -2] ** 2 + 2 * fitted["covariance"][:, -2]
     errors[:, RATE] = np.sqrt(variance) * echo
-    usual_past = np.vecdot(slopes[:, -2:], fitted["typical"][:, -2:])
-    carry = slopes[:, RATE] - immediate
+    # The held curve meets the fitted one at the usual rate and the usual past.
+    usual, carry = fitted["usual"], slopes[:, RATE] - immediate
+    offset = np.vecdot(slopes[:, -2:], usual[:, -2:]) - carry * usual[:, RATE]
     return fitted | {
-        "intercept": fitted["intercept"] + usual_past - carry * fitted["pivot"],
+        "intercept": fitted["intercept"] + offset,
         "slopes": slopes,
         "errors": errors,
         "carry": carry,

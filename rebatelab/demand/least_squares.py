@@ -88,7 +88,7 @@ def _solve(rows: Ints, mean: Floats, cross: Floats) -> Columns:
         "varies": varies[:, :-1],
         "estimated": estimated,
         "usual": centre,
-        "pivot": centre[:, min(1, centre.shape[1] - 1)],
+        "typical": centre,
         "level_variance": ratio(variance, rows),
         "variance": variance,
     }

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rebatelab.arrays import Floats, ratio
+from rebatelab.arrays import Columns, Floats, ratio
+from rebatelab.demand.blocks import RATE
 from rebatelab.demand.calendar import Calendar, weekly
 
 _SHIFT_SHAPE = 8.0  # of the gamma prior on a step: a standard deviation of about a third
@@ -16,26 +17,37 @@ _SHIFT_DAYS = 63
 
 
 def recent_shift(
-    units: Floats, fitted: Floats, dispersion: Floats, calendar: Calendar, every: float
+    units: Floats,
+    fitted: Floats,
+    flat: Floats,
+    dispersion: Floats,
+    calendar: Calendar,
+    every: float,
 ) -> tuple[Floats, Floats]:
     """Each row's present level relative to its fit, and the variance of that.
 
     Averages over "nothing changed" and "it changed in period s" for each recent s, weighting each
     by how well it explains the sales. A priori the level takes a step once in `every` days.
+    A trend mistakes part of a step for growth, so a step's size is measured against `flat`, the
+    fit with its trend held at the end.
     """
     dispersion = np.maximum(dispersion, _weekly_dispersion(units, fitted, calendar.week))[:, None]
     recent = slice(None, -1 - max(round(_SHIFT_DAYS / calendar.period_days), 3), -1)
-    seen, due = (_SHIFT_SHAPE + np.cumsum(v[:, recent], 1) / dispersion for v in (units, fitted))
-    step = seen / due
+    seen, due, held = (
+        _SHIFT_SHAPE + np.cumsum(values[:, recent], 1) / dispersion
+        for values in (units, fitted, flat)
+    )
     # The gamma-Poisson Bayes factor, by Stirling's formula.
-    odds = seen * np.log(step) - seen + due - np.log(seen / _SHIFT_SHAPE) / 2
+    odds = seen * np.log(seen / due) - seen + due - np.log(seen / _SHIFT_SHAPE) / 2
     odds += np.log(calendar.period_days / every)
     top = odds.max(1, keepdims=True, initial=0)
     weight = np.exp(odds - top)
     weight /= weight.sum(1, keepdims=True) + np.exp(-top)
+    step = seen / held
     change = np.vecdot(weight, step - 1)
-    variance = np.vecdot(weight, (step - 1) ** 2 + step / due) - change**2
-    return 1 + change, variance / (1 + change) ** 2
+    variance = np.vecdot(weight, (step - 1) ** 2 + step / held) - change**2
+    # A step that is only imaginable would widen every interval, so it counts by its chance.
+    return 1 + change, variance * weight.sum(1) / (1 + change) ** 2
 
 
 def _weekly_dispersion(units: Floats, fitted: Floats, week: int) -> Floats:
@@ -53,7 +65,7 @@ class Shocks:
     passing: Floats  # of one week's shock (one month's in a monthly history)
     drift: Floats  # added to the level with each week
     slope: Floats  # of the rebate slope, because past rebates met such shocks
-    weeks: float  # how many the level was averaged over
+    weeks: float  # in the history
 
     @classmethod
     def none(cls) -> "Shocks":
@@ -72,8 +84,16 @@ class Shocks:
         wander = np.array([_wander(*shop[:3]), _wander(*relative[:3])])
         shop_slope, category_slope = _slope_variance(*shop[3:]), _slope_variance(*by_category[3:])
         slope = np.array([shop_slope, max(category_slope - shop_slope, 0)])
-        stretches = calendar.terms["trend"].shape[1]
-        return cls(wander[:, 0], wander[:, 1], slope, max(shop.shape[-1] / stretches / 2, 1))
+        return cls(wander[:, 0], wander[:, 1], slope, max(shop.shape[-1], 1))
+
+    def widened(self, fitted: Columns) -> Columns:
+        """The fit, with these shocks in the errors of the slopes that did not come from pooling."""
+        extra = (1 - fitted["borrowed"][:, None] ** 2) * self.slope
+        errors, shared = fitted["errors"].copy(), fitted["shared_errors"].copy()
+        shared[:, 1 + RATE] = np.sqrt(shared[:, 1 + RATE] ** 2 + extra)
+        # A product's own error already holds its share of them, as noise.
+        errors[:, RATE] = np.maximum(errors[:, RATE], np.hypot(*shared[:, 1 + RATE].T))
+        return fitted | {"errors": errors, "shared_errors": shared}
 
 
 def _wander(sales: Floats, fitted: Floats, noise: Floats) -> tuple[float, float]:
@@ -92,7 +112,8 @@ def _wander(sales: Floats, fitted: Floats, noise: Floats) -> tuple[float, float]
         return float(ratio(np.sum(weight * moved), np.sum(weight * size)))
 
     near, far = excess(1), excess(lag)
-    drift = max(far - near, 0) / (lag - 1)
+    # Passing shocks alone make the two differ by chance, so drift must show beyond that.
+    drift = max(far - near - abs(near) / np.sqrt(sales.shape[1] - lag), 0) / (lag - 1)
     return max(near - drift, 0) / 2, drift
 
 

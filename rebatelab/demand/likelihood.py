@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Columns, Floats, ratio
-from rebatelab.demand.blocks import RATE, Block
+from rebatelab.demand.blocks import Block
 from rebatelab.demand.least_squares import invert
 
 _LARGEST_STEP = 2.0  # in log units, across the range of a product's terms
@@ -185,5 +185,4 @@ def describe(block: Block, slopes: Floats, evidence: Evidence) -> Columns:
         "used": periods,
         "varies": block.reach > 0,
         "typical": evidence.mean[:, :own] + block.centre,
-        "pivot": evidence.mean[:, RATE] + block.centre[:, RATE],
     }

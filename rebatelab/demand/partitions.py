@@ -38,7 +38,7 @@ def histories_of(sales: Any, controls: Sequence[str], rivals: str | None) -> Par
     if names.empty:
         raise SalesError("The partitioned sales table has no rows.")
     if not names.is_unique:
-        sales = sales.shuffle("product")
+        sales = sales.shuffle("product", shuffle_method="tasks")
     read = dask.delayed(_history)
     pieces = [read(frame, controls, rivals) for frame in sales.to_delayed()]
     return _Bag(dask.bag.from_delayed(pieces).persist(scheduler=_scheduler()))

@@ -61,7 +61,7 @@ class Beliefs:
     variances: Floats  # (tier, shop, slope)
     mean: Floats  # (category, slope)
     covariance: Floats  # (category, slope, slope): of that mean
-    shop_variance: Floats  # (category, slope): the part of its diagonal that all categories share
+    shop_covariance: Floats  # the part of it that all categories share
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Beliefs]:
         variances=np.repeat(wide[:, None], design.shops, axis=1),
         mean=np.zeros((categories, slopes)),
         covariance=np.zeros((categories, slopes, slopes)),
-        shop_variance=np.zeros((categories, slopes)),
+        shop_covariance=np.zeros((categories, slopes, slopes)),
     )
     fittings = blocks.map(_begin, slopes)
     for done in range(PASSES):
@@ -227,9 +227,4 @@ def _revise(
         change = score + counts * (expected - variances) / variances**2
         revised = variances + change / (curvature + counts / variances**2)
         variances = np.clip(revised, variances / 8, variances * 8)
-    return Beliefs(
-        variances,
-        categories.mean(parent),
-        categories.covariance + inherited,
-        np.einsum("pkk->pk", inherited),
-    )
+    return Beliefs(variances, categories.mean(parent), categories.covariance + inherited, inherited)

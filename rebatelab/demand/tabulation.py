@@ -31,7 +31,7 @@ def tabulate(
             columns[name] = fitted[name]
     table = pd.DataFrame(columns, labels.index)
     if "category" in labels:
-        table["category"] = labels["category"]
+        table["category"] = labels["category"].astype("str")
     table["status"] = _statuses(fitted)
 
     own = slice(2, 2 + len(controls))
@@ -42,8 +42,6 @@ def tabulate(
         "estimated": fitted["estimated"][:, RATE],
         "usual_effect": fitted.get("usual_effect", np.vecdot(slopes[:, own], usual)),
     }
-    if rivals:
-        details["rival_shared"] = fitted["inherited_errors"][:, len(names) - 1]
     if not table.index.is_monotonic_increasing:
         order = table.index.argsort()
         table, details = table.iloc[order], {name: v[order] for name, v in details.items()}
@@ -52,8 +50,7 @@ def tabulate(
 
 _DETAILS = {
     *("category", "cost", "group", "share", "usual_rate", "weekday", "month", "trend", "shift"),
-    *("carry", "pivot", "dispersion", "variance", "level_variance", "shop_level_variance"),
-    *("shared_slope_errors",),
+    *("carry", "typical", "dispersion", "variance", "level_variance", "shared_errors"),
 }
 
 
@@ -61,7 +58,7 @@ def _as_two_slopes(model: str, fitted: Columns) -> Columns:
     """A net-price model is the full model with its rebate slope tied to its price slope."""
     doubled = {
         name: np.hstack([fitted[name][:, :1], fitted[name]])
-        for name in ("slopes", "errors", "varies", "estimated", "usual")
+        for name in ("slopes", "errors", "varies", "estimated", "usual", "typical")
     }
     doubled["slopes"][:, RATE] *= -1 if model == "linear-np" else 1
     return fitted | doubled
@@ -117,11 +114,11 @@ def assumptions(
     if (absent := int(open_periods - calendar.recorded.sum() - (closed > 0))) > 0:
         notes.append(f"Left out {count(absent, calendar.period)} with no row for any product.")
     if model == "pooled" and calendar.cut_short:
-        ends = " and ".join("last" if end else "first" for end in calendar.cut_short)
-        notes.append(
-            f"The {ends} {calendar.period} sold under half as much as those near it, so it is taken "
-            "as cut short by the export, and does not set the level of sales."
-        )
+        notes += [
+            f"The {'last' if end else 'first'} {calendar.period} sold under half as much as those "
+            "near it, so it is taken as cut short by the export, and does not set the level of sales."
+            for end in calendar.cut_short
+        ]
     if stopped := int((table["status"] == "no recent sales").sum()):
         notes.append(f"Took {count(stopped, 'product')} as withdrawn, having long stopped selling.")
     if model.startswith("log-linear") and (dropped := (fitted["rows"] - fitted["used"]).sum()) > 0:

@@ -3,7 +3,7 @@
 For a sum of expected units with weights, the variance has three sources:
 
 - noise in each product's own sales;
-- errors in the fitted levels and rebate slopes, each product's own and those shared through its
+- errors in the fitted levels and slopes, each product's own and those shared through its
   category and the shop;
 - shocks that move a whole category or the whole shop, passing or lasting (pooled model only).
 
@@ -16,6 +16,7 @@ from statistics import NormalDist
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.demand.least_squares import FORMS
 from rebatelab.demand.model import Demand
 
 
@@ -30,53 +31,66 @@ class Total:
     units: Floats  # expected
     weight: Floats  # money per unit
     noisy: Floats  # the expected units whose noise counts
+    others: Floats | None = None  # the rivals' weighted rates
 
     def variance(self, demand: Demand, days: float) -> float:
         details, shocks, products = demand._details, demand._shocks, len(demand.table)
-        amount = self.weight * self.units
-        noise, level, lever = self._sensitivities(demand, days)
-        by_level, by_slope = (totals(self.place, v, products) for v in (amount * level, lever))
-        shared = details.get("shared_slope_errors", np.zeros((products, 2)))
-        own_slope = np.nan_to_num(demand._column("rebate_slope_se")) ** 2 - (shared**2).sum(1)
-        variance = noise + by_slope**2 @ np.maximum(own_slope, 0)
-        if "level_variance" in details:
-            variance += by_level**2 @ np.nan_to_num(details["level_variance"])
-        if demand.model != "pooled":
+        noise, moves, errors = self._sensitivities(demand, days)
+        shared = np.zeros((*moves.shape, 2))
+        if "shared_errors" in details:
+            columns = [0, 1, 2, 3 + len(demand.controls)][: moves.shape[1]]
+            shared = details["shared_errors"][:, columns]
+        variance = noise + np.sum(moves**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
+        if "shared_errors" not in details:
             return float(variance)
 
-        weeks = days / max(demand._calendar.period_days, 7)
-        each = max(weeks / (self.when.max() + 1), 1)
-        lasting = shocks.passing / shocks.weeks + shocks.drift * (weeks + shocks.weeks) / 3
-        lasting[0] += details["shop_level_variance"][0]
+        weeks, listed = days / max(demand._calendar.period_days, 7), self.when.max() + 1
+        lasting = shocks.passing / shocks.weeks + shocks.drift * (weeks + 4) / 3
         for tier, group in enumerate([np.zeros(products, int), details["category"]]):
-            by_week = np.bincount(group[self.place] * (self.when.max() + 1) + self.when, amount)
-            variance += shocks.passing[tier] * (by_week**2).sum() / each
-            variance += lasting[tier] * (np.bincount(group, by_level) ** 2).sum()
-            variance += shocks.slope[tier] * (np.bincount(group, by_slope) ** 2).sum()
-            variance += (np.bincount(group, by_slope * shared[:, tier]) ** 2).sum()
+            cell = group[self.place] * listed + self.when
+            by_week = np.bincount(cell, self.weight * self.units)
+            variance += shocks.passing[tier] * (by_week**2).sum() / max(weeks / listed, 1)
+            variance += lasting[tier] * (np.bincount(group, moves[:, 0]) ** 2).sum()
+            variance += (totals(group, moves * shared[..., tier], group.max() + 1) ** 2).sum()
         return float(variance)
 
     def _sensitivities(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
-        """The noise; the change per unit of level, as a share; the change per unit of slope."""
-        details = demand._details
+        """The noise; then, by product, how the total moves with the level and with the slopes of
+        price, rebate and rivals; and the standard errors of those."""
+        details, products = demand._details, len(demand.table)
 
         def detail(name: str, otherwise: float) -> Floats:
-            values = details.get(name, np.full(len(demand.table), otherwise))[self.place]
+            values = details.get(name, np.full(products, otherwise))
             return np.where(np.isfinite(values), values, otherwise)
 
         periods = days / demand._calendar.period_days / (self.when.max() + 1)
-        amount, pivot, level = self.weight * self.units, detail("pivot", 0), np.ones(len(self.rate))
-        dispersion, lever = detail("dispersion", 1), amount * (self.rate - pivot)
-        if demand.model == "linear":
-            level = ratio(periods * (self.units > 0), self.units)
-            lever = amount * level * (self.price * self.rate - pivot)
-            if "variance" in details:
-                dispersion = detail("variance", 0) * level
-        elif demand.model == "log-linear":
-            lever = amount * (np.log1p(-self.rate) - pivot)
-            if "variance" in details:
-                dispersion = np.expm1(np.minimum(detail("variance", 0), 5)) * self.units / periods
-        return float(self.weight**2 @ (dispersion * self.noisy)), level, lever
+        move, dispersion = self.weight * self.units, detail("dispersion", 1)[self.place]
+        terms = [np.log(self.price), self.rate]
+        if "variance" in details:
+            logged, regressors = FORMS[demand.model]
+            terms, spread = (regressors(self.price, self.rate) * 2)[:2], detail("variance", 0)
+            if logged:
+                dispersion = np.expm1(np.minimum(spread, 5))[self.place] * self.units / periods
+            else:
+                move = self.weight * periods * (self.units > 0)
+                dispersion = ratio(spread[self.place] * periods, self.units)
+        noise = float(self.weight**2 @ (dispersion * self.noisy))
+        if "typical" not in details:
+            return noise, np.zeros((products, 0)), np.zeros((products, 0))
+
+        slots = {"price": 0, "rebate": 1}
+        if self.others is not None:
+            terms, slots["rival"] = [*terms, self.others], 2 + len(demand.controls)
+        # Level and slopes are about independent when measured from the middle of the evidence.
+        typical = details["typical"][:, list(slots.values())][self.place].T
+        levers = [
+            move,
+            *(move * (term - middle) for term, middle in zip(terms, typical, strict=True)),
+        ]
+        errors = [detail("level_variance", 0) ** 0.5]
+        errors += [np.nan_to_num(demand._column(f"{name}_slope_se")) for name in slots]
+        moves = [totals(self.place, lever, products) for lever in levers]
+        return noise, np.transpose(moves), np.transpose(errors)
 
 
 def quantile(mean: float, variance: float, chance: float) -> float:

@@ -42,8 +42,8 @@ def explained(sales: Any) -> pd.DataFrame:
         columns["Adjusted R²", name] = 1 - (1 - fitted["r2"]) * ratio(history.rows - 1, freedom)
         if model == "log-linear":
             varies = fitted["varies"].all(1)
-    table = pd.DataFrame(columns, history.products)[["R²", "Adjusted R²"]]
-    table = table.assign(rows=history.rows, varies=varies)
+    columns |= {("rows", ""): history.rows, ("varies", ""): varies}
+    table = pd.DataFrame(columns, history.products)[["R²", "Adjusted R²", "rows", "varies"]]
     return table[(history.rows >= 5) & table["R²"].notna().all(axis=1)]
 
 
@@ -167,7 +167,8 @@ def _interval(demand: Demand, rows: pd.DataFrame, units: Floats, held: int) -> d
     when = (period - period.min()) // calendar.week
     price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
     place = demand._places(rows["product"], "the held-out rows")
-    total = Total(place, when, rate, price, units, price * rate, units)
+    others = demand._rivals_rates(place, rate, period) if demand.rivals else None
+    total = Total(place, when, rate, price, units, price * rate, units, others)
     mean, variance = units @ (price * rate), total.variance(demand, held * calendar.period_days)
     return {
         "spend_low": quantile(mean, variance, 0.05),

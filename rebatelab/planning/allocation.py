@@ -18,7 +18,7 @@ from rebatelab.planning.conic import conic
 from rebatelab.planning.plan import Plan
 from rebatelab.planning.primal_dual import primal_dual
 from rebatelab.planning.reasons import reasons
-from rebatelab.planning.rivals import Local, with_rivals
+from rebatelab.planning.rivals import Local, polished, with_rivals
 from rebatelab.planning.search import dual, root
 from rebatelab.planning.trial import with_trial
 from rebatelab.sales import read_products
@@ -106,8 +106,9 @@ def best_plan(campaign: Campaign, budget: float, explore: float = 0.0, seed: int
     plan = Plan.at(campaign, rate, reason, multiplier, budget)
     if campaign.step is None:
         return plan
-    unrounded = replace(campaign, step=None)
-    bound = problem.value(_solve(unrounded, max(budget, least) - campaign.fee)[0])
+    bound = problem.value(
+        _solve(replace(campaign, step=None), max(budget, least) - campaign.fee)[0]
+    )
     return replace(plan, gap=max(float(bound - problem.value(rate)), 0))
 
 
@@ -131,7 +132,8 @@ def _solve(campaign: Campaign, budget: float) -> tuple[Floats, Floats]:
         room = allowed - float(problem.spend(best))
         ceiling = (problem if local is None else local.own).ceiling
         high = np.maximum(rounding.down(ceiling, step), problem.low)
-        return rounding.rounded((local or problem).parts, best, problem.low, high, step, room)
+        rate = rounding.rounded((local or problem).parts, best, problem.low, high, step, room)
+        return rate if local is None else polished(problem, rate, allowed, step)
 
     extra = max(budget - floor, 0)
     if campaign.confidence is None and (problem.rivalry is None or step is None):

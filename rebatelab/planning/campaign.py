@@ -133,7 +133,7 @@ class Campaign:
             low = np.clip(self.band[0], low, top)
             high = np.maximum(np.minimum(high, self.band[1]), low)
         if self.step:
-            high = rounding.down(high, self.step)
+            high = rounding.down(np.minimum(high, 1 - 1e-6), self.step)
             low = np.minimum(
                 rounding.up(low, self.step), np.maximum(high, rounding.up(self.low, self.step))
             )
@@ -152,38 +152,21 @@ class Campaign:
 
     def variance(self, of: str, rate: Floats) -> float:
         """The variance of the "spend", the "revenue" or the "gain" over no rebates."""
-        paid = self.outlay * rate
-        rows = [(rate, self.price * (paid if of == "spend" else 1 - paid))]
+        problem, paid = self.problem, self.outlay * rate
+        rates, weights = rate[None], self.price * (paid if of == "spend" else 1 - paid)
         if of == "gain":
-            rows.append((0 * rate, -self.price))
-        units = [self.problem.units(at) for at, _ in rows]
+            rates, weights = np.array([rate, 0 * rate]), np.append(weights, -self.price)
+        units = noisy = problem.units(rates)
         if self.stock is not None:
             # What is sure to sell out is not in doubt.
-            unlimited = replace(self.problem, stock=None)
-            units = [
-                u * (unlimited.units(at) < 1.5 * self.stock)
-                for u, (at, _) in zip(units, rows, strict=True)
-            ]
-        # Customers who buy either way add noise to the gain only through their rebates.
-        noisy = [abs(units[0] - units[1]), units[1] * paid**2] if of == "gain" else units
-        rates, weights = (np.concatenate(column) for column in zip(*rows, strict=True))
-        place = np.tile(np.arange(len(rate)), len(rows))
-        total = Total(
-            place, 0 * place, rates, self.price[place], np.hstack(units), weights, np.hstack(noisy)
-        )
-        variance = total.variance(self.demand, self.days)
-        if (rivalry := self.problem.rivalry) is not None:
-            usual = rivalry.others(rivalry.share * self.demand._details["usual_rate"])
-            lever = sum(
-                weight * sold * (rivalry.others(rivalry.share * at) - usual)
-                for (at, weight), sold in zip(rows, units, strict=True)
-            )
-            own, shared = (
-                self.demand._column("rival_slope_se"),
-                self.demand._details["rival_shared"],
-            )
-            variance += (lever**2) @ (own**2 - shared**2) + (lever @ shared) ** 2
-        return variance
+            units = noisy = units * (replace(problem, stock=None).units(rates) < 1.5 * self.stock)
+        if of == "gain":
+            # Customers who buy either way add noise to the gain only through their rebates.
+            noisy = np.array([abs(units[0] - units[1]), units[1] * paid**2])
+        place, rivalry = np.tile(np.arange(len(rate)), len(rates)), problem.rivalry
+        others = None if rivalry is None else rivalry.others(rivalry.share * rates).ravel()
+        columns = rates.ravel(), self.price[place], units.ravel(), weights, noisy.ravel()
+        return Total(place, 0 * place, *columns, others).variance(self.demand, self.days)
 
     def spend_at_risk(self, rate: Floats) -> float:
         """The spend that has to fit the budget: its mean, or its quantile with `confidence`."""

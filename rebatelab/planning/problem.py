@@ -110,7 +110,11 @@ class Problem:
     def returns(self, rate: Floats) -> Floats:
         """What one more unit of spend earns on each product: the paper's h."""
         steepness, offset = self.line
-        return steepness / np.maximum(rate - offset, 1e-12) - 1
+        if offset.max() <= 0:
+            return steepness / np.maximum(rate - offset, 1e-12) - 1
+        # A linear curve that starts below zero sells nothing until the rate is twice the offset.
+        sells = 2 * offset < self.ceiling
+        return sells * steepness / np.maximum(np.maximum(rate, 2 * offset) - offset, 1e-12) - 1
 
     def multiplier(self, rate: Floats) -> float:
         """The best return among the products that can take more."""

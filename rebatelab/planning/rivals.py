@@ -7,6 +7,7 @@ So the search runs from several starts, and the result is a local optimum.
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from rebatelab.arrays import Floats, Mask, ratio, totals
 from rebatelab.planning.problem import Problem
 from rebatelab.planning.search import dual, root, within
 
+_HANDFUL = 6
 _WORK = 60_000  # products times starts
 
 
@@ -34,18 +36,19 @@ class Local:
         curve = replace(problem.curve, level=problem.curve.level * rivalry.factor(rate))
         own = replace(problem, curve=curve, rivalry=None)
         units = curve.units(rate)
-        if problem.stock is not None:
-            units = units * (units < problem.stock * (1 + 1e-6))  # what sells out loses nothing
         response = rivalry.slope * units * problem.price
         margin, spend = response * problem.margin, response * problem.outlay * rate
+        if problem.stock is not None:
+            # What sells out loses no sales, but needs a higher rate to go on selling out.
+            sold_out = units > problem.stock * (1 - 1e-3)
+            topped_up = -problem.outlay * ratio(response, curve.slope) * (rate > problem.low + 1e-4)
+            margin, spend = margin * ~sold_out, np.where(sold_out, topped_up, spend)
         return cls(own, rate, *(rivalry.share * rivalry.others(v) for v in (margin, spend)))
 
     def parts(self, rate: Floats) -> tuple[Floats, Floats]:
         value, spend = self.own.parts(rate)
-        move = rate - self.rate
-        return value + (
-            self.their_margin - self.their_spend
-        ) * move, spend + self.their_spend * move
+        their_spend = self.their_spend * (rate - self.rate)
+        return value + self.their_margin * (rate - self.rate) - their_spend, spend + their_spend
 
     def charged(self) -> Problem:
         """The separate problem whose best rates allow for the rivals' losses."""
@@ -75,7 +78,28 @@ def with_rivals(problem: Problem, budget: float) -> Floats:
     mixed = np.take_along_axis(rate, np.unique(best, axis=0), axis=0)
     found = np.vstack([ignoring, rate, _settle(problem, mixed, budget, 60)[0]])
     affordable = problem.spend(found) <= budget * (1 + 1e-9)
-    return found[np.where(affordable, problem.value(found), -np.inf).argmax()]
+    ranked = found[np.argsort(np.where(affordable, -problem.value(found), np.inf))]
+    return polished(problem, ranked[0], budget)
+
+
+def polished(problem: Problem, rate: Floats, budget: float, step: float | None = None) -> Floats:
+    """For a handful of products, try moving any three at once, in ever finer moves or by `step`.
+
+    Stock limits and rounding make corners, at which the lines above can stop short.
+    """
+    if len(rate) > _HANDFUL or (step is None and problem.stock is None):
+        return rate
+    at_once = min(len(rate), 3)
+    grid = np.array(list(product(range(-3, 4), repeat=at_once)))
+    moves = np.vstack(
+        [grid @ np.eye(len(rate))[list(some)] for some in combinations(range(len(rate)), at_once)]
+    )
+    for size in np.repeat([4 * step, 2 * step, step] if step else 0.12 * 0.7 ** np.arange(22), 2):
+        tried = np.clip(np.round(rate + size * moves, 12), problem.low, problem.high)
+        tried = np.vstack([rate, tried if step else within(problem, tried, budget)])
+        value = np.where(problem.spend(tried) <= budget * (1 + 1e-9), problem.value(tried), -np.inf)
+        rate = tried[value.argmax()]
+    return rate
 
 
 def _starts(problem: Problem) -> Mask:

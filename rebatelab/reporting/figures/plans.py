@@ -91,9 +91,9 @@ def _draw_curve(
             0, 1.1 * max(seen["units"].quantile(0.99), near["units"].max(), curve[0], 1e-9)
         )
     axes.plot(rate, curve, color=BLUE, lw=2, label="fitted curve")
-    if demand.model in ("pooled", "poisson") and "pivot" in demand._details:
+    if demand.model in ("pooled", "poisson") and "typical" in demand._details:
         at = demand.table.index.get_loc(name)
-        lever = (rate - demand._details["pivot"][at]) * product["rebate_slope_se"]
+        lever = (rate - demand._details["typical"][at, 1]) * product["rebate_slope_se"]
         reach = 1.645 * np.sqrt(np.minimum(lever**2 + demand._details["level_variance"][at], 9))
         axes.fill_between(
             rate, curve * np.exp(-reach), curve * np.exp(reach), color=BLUE, alpha=0.15, lw=0
