@@ -22,6 +22,12 @@ LIMITS: dict[str, dict[str, Any]] = {
     "price_sensitivity": {"high": 0, "below": True},
     "rebate_value": {"low": 0},
     "min_conversion": {"low": 0, "high": 1, "above": True, "below": True},
+    "similarity": {"low": 0, "high": 1, "below": True},
+    "elasticity": {"low": 0},
+    "rebate_range": {"low": 0},
+    "product_count": {"low": 1, "whole": True},
+    "best_sellers": {"low": 0, "whole": True},
+    "shops": {"low": 1, "whole": True},
 }
 CHOICES = {"model": ("pooled", "poisson", "linear", "log-linear")}
 FILES = ("sales", "products")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +17,27 @@ from PIL import Image
 PALETTE: list[str] = sns.color_palette("colorblind").as_hex()
 INK = "#222a33"
 MUTED = "#6b7480"
+# By policy, or by the model of the same name.
+_COLOURS = {
+    "optimum": INK,
+    "fix-5%": "#a9afb7",
+    "fix-10%": "#7d8590",
+    "fix-15%": "#4f5761",
+    "hi-lo": PALETTE[5],
+    "hi-lo (daily)": "#8a5a2e",
+    "adaptive": PALETTE[4],
+    "adaptive (recent)": "#7b3f98",
+    "linear": PALETTE[0],
+    "log-linear": PALETTE[1],
+    "pooled": PALETTE[9],
+    "paced": PALETTE[2],
+    "paced (linear)": "#14524a",
+    "learner": PALETTE[3],
+    "greedy": "#44aa99",
+    "commit early": "#6699cc",
+    "commit late": "#332288",
+}
+_SPARE = ("#882255", "#999933", "#aa4499", "#661100", "#117733", "#cc6677")
 # Pixels per inch in the image and on the page: more in the image keeps it sharp when zoomed.
 IMAGE_DPI, PAGE_DPI = 160, 96
 
@@ -38,6 +60,12 @@ STYLE: Any = {
     "text.color": INK,
     "text.parse_math": False,
 }
+
+
+def colour(policy: str) -> str:
+    """A policy's colour, which depends on its name alone and so is the same in every figure."""
+    name = str(policy).lower()
+    return _COLOURS.get(name, _SPARE[zlib.crc32(name.encode()) % len(_SPARE)])
 
 
 @contextmanager

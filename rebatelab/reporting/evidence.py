@@ -1,0 +1,77 @@
+"""Summaries of what a file of real sales says about the paper's assumptions."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rebatelab.errors import SalesError, choice
+from rebatelab.planning import Plan
+
+ALL, VARYING = "All products", "Price and rate both vary"
+
+
+def top_sellers(sales: pd.DataFrame, products: int) -> pd.DataFrame:
+    """The rows of the `products` with the most units sold, or all rows if that is 0."""
+    if not products:
+        return sales
+    kept = sales.groupby("product")["units"].sum().nlargest(products).index
+    return sales[sales["product"].isin(kept)]
+
+
+def example_product(fits: pd.DataFrame, wanted: str = "") -> str:
+    """`wanted`, or else the longest history in `explained` whose price and rate both moved."""
+    if fits.empty:
+        raise SalesError(
+            "No product has five periods with a sale and units that differ between them, so there "
+            "is nothing to regress. Give a longer history."
+        )
+    if wanted and wanted not in fits.index:
+        choice("product", wanted, fits["rows"].nlargest(5).index)
+    return wanted or fits.sort_values(["varies", "rows"], ascending=False).index[0]
+
+
+def groups(fits: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """All the products of `explained`, and those that can tell a price from a rebate, if any."""
+    return {ALL: fits} | ({VARYING: fits[fits["varies"]]} if fits["varies"].any() else {})
+
+
+def separate_leads(fits: pd.DataFrame) -> pd.DataFrame:
+    """By group and model: the mean `lead` in adjusted R² over the net-price control, and its 95%
+    interval from `low` to `high`."""
+    rows = {}
+    for group, members in groups(fits).items():
+        adjusted = members["Adjusted R²"]
+        for model in ("Linear", "Log-linear"):
+            lead = adjusted[model] - adjusted[f"{model}-NP"]
+            reach = stats.t.ppf(0.975, len(lead) - 1) * lead.sem()
+            rows[group, model] = lead.mean() + np.array([0, -reach, reach])
+    return pd.DataFrame(rows, ["lead", "low", "high"]).T
+
+
+def finding(leads: pd.DataFrame, group: str) -> str:
+    """Whether the paper's finding "holds" in a group of `separate_leads`, in a few words."""
+    if VARYING not in leads.index:
+        return "cannot be tested"
+    if (leads.loc[group, "low"] > 0).all():
+        return "holds"
+    return "is reversed" if (leads.loc[group, "high"] < 0).all() else "is not settled"
+
+
+def lift_by_group(plan: Plan, group: pd.Series) -> pd.DataFrame:
+    """A plan's `lift` in sales and the part `taken` from rivals, largest group first."""
+    sums = plan.table[["new", "taken"]].groupby(group.astype(object).fillna("(none)")).sum()
+    sums["lift"] = sums.pop("new") + sums["taken"]
+    return sums.sort_values("lift", ascending=False)
+
+
+def share_taken(lifts: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
+    """The `share` of all lift that is taken, with a 95% interval from resampling the groups."""
+    if lifts["lift"].sum() <= 0:
+        return pd.Series(np.nan, ["share", "low", "high"])
+    counts = rng.multinomial(len(lifts), np.full(len(lifts), 1 / len(lifts)), 2000)
+    taken, lift = (counts @ lifts[name].to_numpy() for name in ("taken", "lift"))
+    ends = np.quantile(taken[lift > 0] / lift[lift > 0], [0.025, 0.975])
+    low, high = ends if len(lifts) >= 5 else (np.nan, np.nan)
+    return pd.Series(
+        {"share": lifts["taken"].sum() / lifts["lift"].sum(), "low": low, "high": high}
+    )

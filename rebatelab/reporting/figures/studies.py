@@ -1,0 +1,106 @@
+"""Figures of one study: scores, spend and regret."""
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.reporting.figures.layout import (
+    canvas,
+    legend,
+    name_rows,
+    subtitle,
+    thousands,
+    whisker,
+)
+from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
+from rebatelab.simulation import Study
+from rebatelab.simulation.study import OPTIMUM
+
+SCENARIOS = {"wrl": "While rebate lasts (WRL)", "ed": "Entire duration (ED)"}
+
+
+@themed()
+def plot_study(study: Study, published: pd.DataFrame | None = None) -> Picture:
+    """Each policy's mean score and its range over trials, with any `published` means."""
+    table = study.table
+    wrl, ed = (table[scenario].idxmax() for scenario in SCENARIOS)
+    title = f"{wrl} earns the most under WRL, and {ed} under ED"
+    figure, panels = canvas(
+        f"{wrl} earns the most under both WRL and ED" if wrl == ed else title,
+        "A dot for each policy's mean score, on a line that spans 90% of the trials.",
+        1.9 + 0.33 * len(table),
+        columns=2,
+        sharey=True,
+    )
+    for axes, (scenario, name) in zip(panels, SCENARIOS.items(), strict=True):
+        for row, policy in enumerate(table.index):
+            scores = study.trials.loc[policy, scenario]
+            whisker(axes, row, [scores.mean(), *scores.quantile([0.05, 0.95])], colour(policy))
+        if published is not None:
+            means = published[scenario].reindex(table.index)
+            axes.plot(means, range(len(table)), "|", color=INK, markersize=15, label="Published")
+        axes.axvline(100, color=MUTED, linewidth=1)
+        subtitle(axes, name)
+        axes.set_xlabel("Revenue (% of optimum)")
+        name_rows(axes, table.index)
+    panels[0].plot([], [], "o-", color=MUTED, label="Mean, and 90% of trials")
+    legend(figure)
+    return figure
+
+
+@themed()
+def plot_spend(study: Study, policies: list[str] | None = None) -> Picture:
+    """Each policy's mean spend so far, and where its campaigns ended."""
+    policies = policies or list(study.table.index)
+    means = study.trials.groupby("policy").mean().loc[policies]
+    early, frugal = means["lasted"].idxmin(), means["spend"].idxmin()
+    dry, left = means.loc[early, "lasted"], study.budget - means.loc[frugal, "spend"]
+    rows = -(-len(policies) // 2)
+    figure, panels = canvas(
+        f"On average, rebates last {dry:.0f} of {study.days} days under {early}, "
+        f"and {frugal} leaves {left:,.0f} unspent",
+        "A panel per policy of cumulative spend by day, against an even pace.",
+        1.5 + 1.3 * rows,
+        rows,
+        2,
+        sharex=True,
+        sharey=True,
+    )
+    for axes, policy in zip(panels, policies, strict=False):
+        spend, ends = study.paths.loc[policy, "spend"], study.trials.loc[policy].head(100)
+        axes.plot([0, study.days], [0, study.budget], ":", color=MUTED, label="Even pace")
+        axes.plot(np.append(0, spend.cumsum()), color=colour(policy), linewidth=2)
+        axes.plot(ends["lasted"], ends["spend"], ".", color=colour(policy), alpha=0.25)
+        subtitle(axes, policy)
+        thousands(axes.yaxis)
+    for axes in panels[len(policies) :]:
+        axes.set_visible(False)
+    for axes in panels[-2:]:
+        axes.set_xlabel("Day")
+    panels[0].plot([], [], color=MUTED, label="Mean")
+    panels[0].plot([], [], ".", color=MUTED, label="Where one trial's rebates ended")
+    figure.supylabel("Spend so far ($)", fontsize=11)
+    legend(figure)
+    return figure
+
+
+@themed()
+def plot_regret(study: Study) -> Picture:
+    """The revenue that each policy has lost by each day, against the best fixed rates."""
+    earned = study.paths["revenue"].unstack("policy").cumsum()
+    regret = earned[study.table.index].rsub(earned[OPTIMUM], axis=0)
+    final = regret.iloc[-1]
+    figure, [axes] = canvas(
+        f"By day {study.days}, {final.idxmin()} has lost the least ({final.min():,.0f}) "
+        f"and {final.idxmax()} the most ({final.max():,.0f})",
+        "A line per policy of cumulative regret by day, ending in a 95% interval.",
+        4.4,
+    )
+    for policy in regret:
+        trials = study.trials.loc[policy]
+        error = (trials["revenue"] * (100 / trials["ed"] - 1)).sem()
+        axes.plot(np.append(0, regret[policy]), color=colour(policy), label=policy)
+        axes.errorbar(study.days, final[policy], 1.96 * error, color=colour(policy), capsize=3)
+    axes.set(xlabel="Day (bars: 95% intervals)", ylabel="Mean regret so far ($)")
+    thousands(axes.yaxis)
+    legend(figure)
+    return figure

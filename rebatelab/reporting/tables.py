@@ -1,0 +1,60 @@
+"""Results as tables and phrases that a reader can take in."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+from IPython.display import HTML
+
+from rebatelab.display import as_html
+from rebatelab.simulation import Study
+
+
+def show(frame: pd.DataFrame, formats: str | Mapping[Any, str] = ".1f", caption: str = "") -> HTML:
+    """`frame` with its numbers in one format, or in one per column. Names stay text."""
+    each = dict.fromkeys(frame, formats) if isinstance(formats, str) else formats
+    cells = {name: frame[name].map(lambda x, spec=each[name]: _cell(x, spec)) for name in each}
+    shown = pd.DataFrame(cells).rename_axis([None] * frame.index.nlevels)
+    return HTML(as_html([caption] if caption else [], shown))
+
+
+def _cell(value: Any, spec: str) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "–"
+    return f"{value:.0e}" if abs(value) >= 1e9 else format(value, spec).replace("-", "−")
+
+
+def t_tests(study: Study, policy: str, scenario: str) -> HTML:
+    """The paired t-tests of `policy` against every other."""
+    tests = study.compare(policy, scenario)
+    tests["p"] = [("< 0.0001" if p < 1e-4 else p) for p in tests["p"]]
+    formats = {"lead": "+.2f", "low": "+.2f", "high": "+.2f", "t": ".1f", "p": ".4f"}
+    caption = f"The lead of {policy} under {scenario.upper()}, in points, with its 95% interval."
+    return show(tests, formats, caption)
+
+
+def backtest_table(scores: pd.DataFrame) -> HTML:
+    """The result of `backtest`."""
+    shown = scores.rename(columns=lambda name: name.replace("_", " "))
+    errors = {"units error": "+.1%", "spend error": "+.1%", "spend miss": ".1%"}
+    caption = "Held out: the last {days} days of {products:,} products.".format(**scores.attrs)
+    return show(shown, {"deviance": ",.3f"} | errors, caption)
+
+
+def versus(study: Study, policy: str, other: str, scenario: str) -> str:
+    """Such as "Paced leads Linear by 1.70 points (95% interval 1.57 to 1.83)"."""
+    lead, low, high = study.compare(policy, scenario).loc[other, ["lead", "low", "high"]]
+    if low > 0 or high < 0:
+        near, far = sorted([abs(low), abs(high)])
+        gap = f"{abs(lead):.2f} points (95% interval {near:.2f} to {far:.2f})"
+        return f"{policy} {'leads' if lead > 0 else 'trails'} {other} by {gap}"
+    gap = f"{lead:+.2f} points, 95% interval {low:+.2f} to {high:+.2f}".replace("-", "−")
+    return f"{policy} cannot be told apart from {other} ({gap})"
+
+
+def listed(names: Iterable[object], nothing: str = "none") -> str:
+    """Such as "A, B and C"."""
+    *first, last = [str(name) for name in names] or [nothing]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -1,0 +1,91 @@
+"""The experiments that the notebooks run, beyond a single study."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.demand import fit
+from rebatelab.planning import allocate
+from rebatelab.simulation import scenarios
+from rebatelab.simulation.market import Market
+from rebatelab.simulation.study import Study, sweep
+
+# Their ranges span a multiple, so their points are evenly spaced on a log scale.
+GEOMETRIC = ("traffic", "min_conversion", "budget")
+
+
+def in_markets(
+    settings: Mapping[Any, Mapping[str, Any]], market: Market, budget: float, **options: Any
+) -> dict[Any, Study]:
+    """A study for each named setting, which changes some fields of `market`, or the budget.
+
+    Settings that come to the same thing are run once. Options are those of `simulate`.
+    """
+    names = sorted({"budget"}.union(*settings.values()))
+    usual = {name: budget if name == "budget" else getattr(market, name) for name in names}
+    points = {label: usual | dict(changes) for label, changes in settings.items()}
+    distinct: list[dict[str, Any]] = []
+    for point in points.values():
+        if point not in distinct:
+            distinct.append(point)
+    studies = sweep(market, {name: [p[name] for p in distinct] for name in names}, **options)
+    return {label: studies[distinct.index(point)] for label, point in points.items()}
+
+
+def sensitivity(
+    ranges: pd.DataFrame, points: int, market: Market, budget: float, **options: Any
+) -> dict[str, dict[float, Study]]:
+    """Studies by parameter and value, moving one parameter at a time from `low` to `high`.
+
+    As in the paper, the budget moves in proportion to the traffic.
+    """
+    settings = {}
+    for name, (low, high) in ranges[["low", "high"]].iterrows():
+        spacing: Any = np.geomspace if name in GEOMETRIC else np.linspace
+        for value in spacing(low, high, points).round(9).tolist():
+            scaled = {"budget": budget * value / market.traffic} if name == "traffic" else {}
+            settings[name, value] = {name: value} | scaled
+    studies = in_markets(settings, market, budget, **options)
+    return {
+        name: {value: study for (moved, value), study in studies.items() if moved == name}
+        for name in ranges.index
+    }
+
+
+def summary(studies: Mapping[Any, Study]) -> pd.DataFrame:
+    """A row per study. Columns are "wrl", "ed" and the mean "rate", and then the policy."""
+    rows = {
+        label: pd.concat(
+            {"wrl": study.table["wrl"], "ed": study.table["ed"], "rate": study.rates.mean(axis=1)}
+        )
+        for label, study in studies.items()
+    }
+    return pd.DataFrame(rows).T
+
+
+def shelf_audits(
+    budget: float, days: int, shops: int, seed: int, similarity: float
+) -> pd.DataFrame:
+    """`scenarios.audit` of plans made from a year of promotions, by market, plan and shop.
+
+    The independent market keeps the shelf labels, so that its fit looks for rivals in vain.
+    """
+    audits = {}
+    for shop in range(shops):
+        own_seed = int(np.random.SeedSequence([seed, shop]).generate_state(1)[0])
+        shared = scenarios.shelves(seed=own_seed, similarity=similarity)
+        calendar = scenarios.promotions(364, len(shared.products), own_seed)
+        shelf = pd.Series(shared.shelf, shared.products)
+        for kind, market in {
+            "Substitutes": shared,
+            "Independent": replace(shared, shelf=None),
+        }.items():
+            sales = market.history(len(calendar), own_seed, calendar)
+            sales["shelf"] = sales["product"].map(shelf)
+            for name, rivals in {"ignoring rivals": None, "with rivals": "shelf"}.items():
+                plan = allocate(fit(sales, rivals=rivals), budget, days)
+                audits[kind, name, shop] = scenarios.audit(market, plan, calendar.max())
+    return pd.DataFrame(audits).T.rename_axis(["market", "plan", "shop"])
