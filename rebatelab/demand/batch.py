@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Columns, Floats
-from rebatelab.demand.blocks import PRICE, RATE, Block, Parts
+from rebatelab.demand.blocks import PRICE, RATE, Block
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.curves import Curve, curve_at
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.likelihood import fit_alone
+from rebatelab.demand.parts import Parts
 from rebatelab.demand.pooled import design_for, fit_pooled
 
 

@@ -4,9 +4,8 @@ Products with similar spans share a block, so the cells are never many more than
 count, however unequal the histories are. Each block fits in the processor's cache.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -90,25 +89,3 @@ def split(history: History, calendar: Calendar, gaps: Gaps, about: Columns) -> I
                 live.ravel()[ranges(cell[after - 1] + 1, lengths)] = False
                 block = replace(block, live=live, inferred=True, sold=cell)
             yield block
-
-
-class Parts:
-    """Pieces of a catalogue, held in this process. `partitions.py` holds them on a cluster."""
-
-    def __init__(self, items: Any) -> None:
-        self.items = items
-
-    def map(self, function: Callable[..., Any], *shared: Any) -> "Parts":
-        """Replace each piece by a function of it. The old pieces are given up."""
-        for place, item in enumerate(self.items):
-            self.items[place] = function(item, *shared)
-        return self
-
-    def expand(self, function: Callable[..., Any], *shared: Any) -> "Parts":
-        """Replace each piece by the several that a function makes of it."""
-        self.items = [piece for item in self.items for piece in function(item, *shared)]
-        return self
-
-    def gather(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
-        """A small result from each piece."""
-        return (function(item, *shared) for item in self.items)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rebatelab.arrays import Columns, Floats, Ints, joined, ratio
 from rebatelab.demand import interactions
-from rebatelab.demand.blocks import Block, Parts, split
+from rebatelab.demand.blocks import Block, split
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.gaps import MISSING, find_gaps, with_zero_rows
 from rebatelab.demand.history import History
@@ -18,6 +18,7 @@ from rebatelab.demand.level import Shocks
 from rebatelab.demand.likelihood import fit_alone
 from rebatelab.demand.model import MODELS, Demand
 from rebatelab.demand.partitions import histories_of
+from rebatelab.demand.parts import Parts
 from rebatelab.demand.pooled import SHOCK_GROUPS, design_for, fit_pooled, shock_sums
 from rebatelab.demand.proxies import with_proxies
 from rebatelab.demand.tabulation import assumptions, tabulate
@@ -56,7 +57,7 @@ def fit(
     choice("model", model, [*MODELS, *(name for name in FORMS if name not in MODELS)])
     choice("missing", missing, MISSING)
     controls = (controls,) if isinstance(controls, str) else tuple(dict.fromkeys(controls or ()))
-    reserved = {"product", "date", "price", "rate", "units", "rebate", "rival"}
+    reserved = {"product", "date", "price", "rate", "units", "rebate", "rival", "spread"}
     if clash := reserved.intersection([*controls, rivals]):
         raise SettingError(f'"{clash.pop()}" is part of the model, so it cannot be a further term.')
     if model != "pooled" and (rivals or past_demand):
@@ -166,7 +167,7 @@ def _fit_counts(
     kinds = ["price", "rate", *["control"] * len(scales)]
     if catalogue.rivals:
         blocks = interactions.with_rivals(blocks, len(catalogue.groups) + 1, len(calendar))
-        kinds += ["rivals"]
+        kinds += ["rivals", "spread"]
     if past_demand:
         blocks = blocks.map(interactions.with_past, calendar.week)
         kinds += ["past rate", "past demand"]

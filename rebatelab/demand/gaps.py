@@ -70,9 +70,13 @@ def _zeros_are_not_missing(history: History, inside: Ints, outside: Ints) -> Mas
     typical = np.exp(history.total(np.log(np.maximum(units, 1e-3))) / rows)
     # Where zeros come by chance, periods with a single sale are at least half as common.
     absent = np.where(inside > 0, inside, outside)
-    singles = history.total(units <= 1)
+    # For goods sold by the case, a single sale is one case.
+    case = np.maximum(np.minimum.reduceat(units, history.starts), 1)
+    cases = units / np.repeat(case, rows)
+    by_case = (history.total(cases != np.round(cases)) == 0) & (history.total(cases) > 1.1 * rows)
+    singles = np.where(by_case, history.total(cases <= 1), history.total(units <= 1))
     far_from_zero = (typical >= 3) & (singles < np.maximum(absent / 2, 0.04 * rows))
-    # Goods sold by the case have no single sales either, but many more empty periods.
+    # Rare large orders have no single sales either, but many more empty periods.
     nearly_always = rows > np.where(typical >= 10, 1.5, 5) * inside
     return recorded | (far_from_zero & nearly_always & (rows >= 4))
 

@@ -78,10 +78,10 @@ def days_of(dates: pd.Series) -> Ints:
 def control_values(rows: pd.DataFrame, name: str) -> Floats:
     values = pd.to_numeric(rows[name], errors="coerce").to_numpy(float, na_value=np.nan)
     if not np.isfinite(values).all():
-        row = rows.iloc[np.flatnonzero(~np.isfinite(values))[0]]
+        at = np.isfinite(values).argmin()
         raise SalesError(
-            f'The control "{name}" is not a number for product "{row["product"]}" on '
-            f"{pd.Timestamp(row['date']):%Y-%m-%d}. Give it a number in every row, such as 0 or 1."
+            f'The control "{name}" is "{rows[name].iloc[at]}" in a row of product '
+            f'"{rows["product"].iloc[at]}". Give it a number in every row, such as 0 or 1.'
         )
     return values
 

@@ -1,7 +1,9 @@
 """Terms that link a product's sales to other products, and to its own past.
 
-Rivals: one term per product, the rates of the others in its group weighted by their share of the
-group's takings. Its slope is negative where they take its sales.
+Rivals: two terms per product, from its group's rates weighted by each product's share of the
+takings. The first is the sum of the others' rates; its slope is negative where they take its sales.
+The second is the variance of the group's rates, which lets one deep rebate differ from several
+shallow ones. Together they are the second-order expansion of a nested logit.
 
 Past demand (end of the paper's section 4): last week's sales and last week's rate. The plan holds
 one rate for weeks, so it uses the slope that remains once these have played out.
@@ -12,17 +14,19 @@ from dataclasses import replace
 import numpy as np
 
 from rebatelab.arrays import Columns, Floats, Ints, ratio, totals
-from rebatelab.demand.blocks import PRICE, RATE, Block, Parts, centred
+from rebatelab.demand.blocks import PRICE, RATE, Block, centred
+from rebatelab.demand.parts import Parts
 
 
 def with_rivals(blocks: Parts, groups: int, periods: int) -> Parts:
-    """The blocks with a further term: their rivals' rates."""
-    takings, usual, swings = np.zeros(groups), np.zeros(groups), np.zeros((groups, periods))
-    for present, window, weight, mean, moved in blocks.gather(_group_sums):
+    """The blocks with the two terms for their rivals."""
+    takings, sums = np.zeros(groups), np.zeros((groups, 2, periods))
+    for present, window, weight, usual, moved in blocks.gather(_group_sums):
         takings[present] += weight
-        usual[present] += mean
-        swings[present, window] += moved
-    return blocks.map(_add_rivals, takings, ratio(usual[:, None] + swings, takings[:, None]))
+        # Outside its own history, a rival counts at its usual rate.
+        sums[present] += usual[..., None]
+        sums[present, :, window] += moved
+    return blocks.map(_add_rivals, takings, ratio(sums, takings[:, None, None]))
 
 
 def _takings(block: Block) -> Floats:
@@ -32,20 +36,27 @@ def _takings(block: Block) -> Floats:
 
 def _group_sums(block: Block) -> tuple[Ints, slice, Floats, Floats, Floats]:
     present, group = np.unique(block.about["group"], return_inverse=True)
-    weight = _takings(block)
-    sums = [weight, weight * block.centre[:, RATE], weight[:, None] * block.terms[RATE]]
-    total, mean, moved = (totals(group, values, len(present)) for values in sums)
-    return present, block.window, total, mean, moved
+    weight, powers = _takings(block)[:, None], np.array([1, 2])
+    usual = weight * block.centre[:, RATE, None] ** powers
+    rate = block.terms[RATE] + block.centre[:, RATE, None]
+    moved = weight[..., None] * np.stack([rate, rate**2], axis=1) - usual[..., None]
+    weight, usual, moved = (totals(group, v, len(present)) for v in (weight[:, 0], usual, moved))
+    return present, block.window, weight, usual, moved
 
 
-def _add_rivals(block: Block, takings: Floats, group_rate: Floats) -> Block:
+def _add_rivals(block: Block, takings: Floats, moments: Floats) -> Block:
     group = block.about["group"]
     share = ratio(_takings(block), takings[group])
+    mean, square = np.moveaxis(moments[group, :, block.window], 1, 0)
     own = share[:, None] * (block.terms[RATE] + block.centre[:, RATE, None])
-    others = group_rate[group, block.window] - own
-    others *= ((share < 1 - 1e-9) & block.about["grouped"])[:, None]
-    about = block.about | {"share": share, "usual_rate": block.centre[:, RATE]}
-    return _extended(replace(block, about=about), np.round(others[None], 12))
+    rivalled = (share < 1 - 1e-9) & block.about["grouped"]
+    terms = np.round([mean - own, square - mean**2], 12) * rivalled[:, None]
+    about = block.about | {
+        "share": share,
+        "usual_rate": block.centre[:, RATE],
+        "rivalled": rivalled,
+    }
+    return _extended(replace(block, about=about), terms)
 
 
 def with_past(block: Block, week: int) -> Block:

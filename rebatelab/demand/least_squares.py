@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from rebatelab.arrays import Columns, Floats, Ints, Mask, joined, ratio
+from rebatelab.demand.parts import each
 
 # For each model: whether it explains log units, and its regressors from price and rate.
 FORMS: dict[str, tuple[bool, Callable[[Floats, Floats], list[Floats]]]] = {
@@ -20,7 +21,7 @@ FORMS: dict[str, tuple[bool, Callable[[Floats, Floats], list[Floats]]]] = {
 }
 # A regressor that moves by less than this share of its size has only been rounded.
 CONSTANT = 1e-7
-_ROWS_IN_CACHE = 2**15
+_ROWS_IN_CACHE = 2**16
 
 
 def least_squares(
@@ -37,16 +38,18 @@ def least_squares(
     """
     logged, regressors = FORMS[model]
     edges = np.append(starts, len(units))
-    cuts = np.unique(np.append(starts // _ROWS_IN_CACHE, -1), return_index=True)[1]
-    parts = []
-    for first, last in pairwise(np.sort(cuts)):
+    cuts = np.flatnonzero(np.diff(starts // _ROWS_IN_CACHE, prepend=-1))
+
+    def moments(products: tuple[int, int]) -> Columns:
+        first, last = products
         rows = slice(edges[first], edges[last])
         sold = units[rows]
         kept = sold > 0 if logged else None
         outcome = np.log(np.where(sold > 0, sold, 1)) if logged else sold
         columns = [*regressors(price[rows], rate[rows]), *(c[rows] for c in controls), outcome]
-        parts.append(_moments(columns, edges[first : last + 1] - edges[first], kept))
-    return _solve(**joined(parts))
+        return _moments(columns, edges[first : last + 1] - edges[first], kept)
+
+    return _solve(**joined(list(each(moments, list(pairwise([*cuts, len(starts)]))))))
 
 
 def _moments(columns: list[Floats], edges: Ints, kept: Mask | None) -> Columns:

@@ -23,8 +23,8 @@ def recent_shift(
     dispersion: Floats,
     calendar: Calendar,
     every: float,
-) -> tuple[Floats, Floats]:
-    """Each row's present level relative to its fit, and the variance of that.
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's present level relative to its fit, the variance of that, and its path to there.
 
     Averages over "nothing changed" and "it changed in period s" for each recent s, weighting each
     by how well it explains the sales. A priori the level takes a step once in `every` days.
@@ -32,11 +32,15 @@ def recent_shift(
     fit with its trend held at the end.
     """
     dispersion = np.maximum(dispersion, _weekly_dispersion(units, fitted, calendar.week))[:, None]
-    recent = slice(None, -1 - max(round(_SHIFT_DAYS / calendar.period_days), 3), -1)
-    seen, due, held = (
-        _SHIFT_SHAPE + np.cumsum(values[:, recent], 1) / dispersion
-        for values in (units, fitted, flat)
-    )
+    path = np.ones(units.shape)
+    recent = np.s_[:, : -1 - max(round(_SHIFT_DAYS / calendar.period_days), 3) : -1]
+    units, fitted, flat = (values[recent] / dispersion for values in (units, fitted, flat))
+    # One bulk order is no step: a period counts only so far above its neighbours.
+    level = np.pad(ratio(units, fitted), ((0, 0), (1, 1)))
+    usual = fitted * np.maximum(np.maximum(level[:, :-2], level[:, 2:]), 1)
+    units = np.minimum(units, usual + 3 * np.sqrt(usual) + 2)
+    seen, due, held = (_SHIFT_SHAPE + np.cumsum(values, 1) for values in (units, fitted, flat))
+
     # The gamma-Poisson Bayes factor, by Stirling's formula.
     odds = seen * np.log(seen / due) - seen + due - np.log(seen / _SHIFT_SHAPE) / 2
     odds += np.log(calendar.period_days / every)
@@ -45,9 +49,12 @@ def recent_shift(
     weight /= weight.sum(1, keepdims=True) + np.exp(-top)
     step = seen / held
     change = np.vecdot(weight, step - 1)
+    moved = weight[:, ::-1].cumsum(1)[:, ::-1]  # the chance that the step has come by each period
+    path[recent] = 1 - moved + ratio(flat, fitted, 1) * (weight * step)[:, ::-1].cumsum(1)[:, ::-1]
     variance = np.vecdot(weight, (step - 1) ** 2 + step / held) - change**2
     # A step that is only imaginable would widen every interval, so it counts by its chance.
-    return 1 + change, variance * weight.sum(1) / (1 + change) ** 2
+    variance *= weight.sum(1) / (1 + change) ** 2
+    return 1 + change, variance, path
 
 
 def _weekly_dispersion(units: Floats, fitted: Floats, week: int) -> Floats:
@@ -119,5 +126,8 @@ def _wander(sales: Floats, fitted: Floats, noise: Floats) -> tuple[float, float]
 
 def _slope_variance(score: Floats, variance: Floats, information: Floats) -> float:
     """The slope's variance with errors clustered by week, beyond that with independent ones."""
-    beyond = np.sum(score**2 - variance)
+    # A week pulls the fit toward itself by its leverage, and few weeks make the estimate shaky.
+    leverage = ratio(information, information.sum(1, keepdims=True))
+    kept = np.maximum(1 - 2 * leverage, 0.3)
+    beyond = np.sum(score**2 / kept - variance) * (1 + 3 * (leverage**2).sum(1).mean())
     return max(float(ratio(beyond, np.sum(information.sum(1) ** 2))), 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Columns, Floats, Ints, ratio
+from rebatelab.arrays import Columns, Floats, Ints
 from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.curves import Curve, curve_at
 from rebatelab.demand.history import control_values, days_of
@@ -74,7 +74,9 @@ class Demand:
         if absent := [name for name in ("product", "price", "rate") if name not in rows]:
             raise SettingError(f"The rows to predict have no column {', '.join(absent)}.")
         place = self._places(rows["product"], "the rows to predict")
-        price, rate = rows["price"].to_numpy(float), rows["rate"].to_numpy(float)
+        price, rate = (
+            pd.to_numeric(rows[name], errors="coerce").to_numpy(float) for name in ("price", "rate")
+        )
         if not (usable := (price > 0) & (rate >= 0) & (rate < 1)).all():
             row = rows.iloc[usable.argmin()]
             raise SettingError(
@@ -87,10 +89,11 @@ class Demand:
             value = control_values(rows, name) if name in rows else usual
             intercept += self._column(f"{name}_slope")[place] * value
         factor: Floats | float = 1.0
-        day = days_of(pd.to_datetime(rows["date"]).dt.tz_localize(None)) if "date" in rows else None
+        day = _days(rows["date"]) if "date" in rows else None
         if self.rivals:
-            others = self._rivals_rates(place, rate, day)
+            others, spread = self._rivals_rates(place, rate, day)
             intercept += self._column("rival_slope")[place] * others
+            intercept += self._column("spread_slope")[place] * spread
         if day is not None and self.model == "pooled":
             factor = self._calendar_factor(place, rate, day)
         curve = curve_at(self.model, intercept, price_slope, rebate_slope, price, factor)
@@ -141,15 +144,20 @@ class Demand:
             factor *= np.exp(details["carry"][place] * change)
         return factor
 
-    def _rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> Floats:
+    def _rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
+        """For each row: its rivals' weighted rates, and the variance of its group's."""
         group, share, usual = (self._details[n] for n in ("group", "share", "usual_rate"))
         when = np.zeros_like(place) if day is None else day
         # A product listed twice on a date starts a second scenario for that date.
         scenario = pd.Series(place).groupby([place, when]).cumcount()
-        moved = pd.Series(share[place] * (rate - usual[place]))
-        everyone = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
-        everyone = everyone + np.bincount(group, share * usual)[group[place]]
-        return (everyone - share[place] * rate) * ratio(share, share, 1)[place]
+
+        def moment(power: int) -> Floats:
+            moved = pd.Series(share[place] * (rate**power - usual[place] ** power))
+            total = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
+            return total + np.bincount(group, share * usual**power)[group[place]]
+
+        mean = moment(1)
+        return mean - share[place] * rate, moment(2) - mean**2
 
     def _headline(self) -> str:
         statuses = self.table["status"].value_counts()
@@ -166,3 +174,11 @@ class Demand:
 
     def _repr_html_(self) -> str:
         return as_html([self._headline()], self._shown())
+
+
+def _days(dates: pd.Series) -> Ints:
+    parsed = pd.to_datetime(dates, format="ISO8601", errors="coerce")
+    if parsed.hasnans:
+        wrong = dates[parsed.isna()].iloc[0]
+        raise SettingError(f'The rows to predict have the date "{wrong}". Write it as 2026-03-02.')
+    return days_of(parsed.dt.tz_localize(None))

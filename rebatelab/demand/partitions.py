@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from rebatelab.demand.blocks import Parts
 from rebatelab.demand.history import History
+from rebatelab.demand.parts import Parts
 from rebatelab.errors import SalesError
 
 

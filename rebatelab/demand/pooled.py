@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from rebatelab.arrays import Columns, Floats, Ints, joined, ratio, totals
-from rebatelab.demand.blocks import PRICE, RATE, Parts
+from rebatelab.demand.blocks import PRICE, RATE
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.level import recent_shift
 from rebatelab.demand.likelihood import describe, expected
+from rebatelab.demand.parts import Parts
 from rebatelab.demand.pooling import Beliefs, Design, Fitting, pool, posterior
 
 # Days between steps in the level, a priori. Most of what moves one product moves the shop.
@@ -27,42 +28,41 @@ def design_for(calendar: Calendar, kinds: Sequence[str], scales: Floats, shop_of
 def fit_pooled(blocks: Parts, design: Design, calendar: Calendar) -> tuple[Columns, Parts]:
     """Every product's results, and the fitted blocks."""
     fittings, beliefs = pool(blocks, design)
-    sums = np.zeros((design.shops, 4, len(calendar)))
+    sums = np.zeros((design.shops, 3, len(calendar)))
     for shops, window, values in fittings.gather(_shop_sums, design):
         sums[shops, :, window] += values
-    sales, fitted, flat, noise = np.moveaxis(sums, 1, 0)
-    dispersion = ratio(noise.sum(1), fitted.sum(1), 1) + 1e-12
-    shift = recent_shift(sales, fitted, flat, dispersion, calendar, _SHOP_STEPS)
-    results = fittings.gather(_results, design, beliefs, calendar, shift, ratio(sales, fitted, 1))
-    return joined(list(results)), fittings
+    units, fitted, flat = np.moveaxis(sums, 1, 0)
+    shift = recent_shift(units, fitted, flat, np.ones(len(sums)), calendar, _SHOP_STEPS)
+    return joined(list(fittings.gather(_results, design, beliefs, calendar, *shift))), fittings
 
 
-def _in_money(fitting: Fitting, design: Design) -> tuple[Floats, Floats, Floats, Floats]:
-    """Sales; fitted sales; the same with the trend held at its end; variance over fitted sales."""
+def _held(fitting: Fitting, design: Design) -> Floats:
+    """What fitted units are multiplied by when the trend is held at its end."""
     block, trend = fitting.block, design.slots("trend")
-    units, fitted, _ = expected(block, fitting.slopes, design.calendar)
-    pearson = ratio((units - fitted) ** 2, fitted).sum(1)
-    price = np.exp(block.centre[:, PRICE, None])
-    dispersion = price * (pearson / np.maximum(block.live.sum(1) - 1 - fitting.spent, 1))[:, None]
-    growth = fitting.slopes[:, trend] @ design.calendar[block.window, trend - len(block.terms)].T
-    return price * units, price * fitted, price * fitted * np.exp(-growth), dispersion
+    ramps = design.calendar[block.window, trend - len(block.terms)]
+    return np.exp(-fitting.slopes[:, trend] @ ramps.T)
 
 
 def _shop_sums(fitting: Fitting, design: Design) -> tuple[Ints, slice, Floats]:
+    """Units, fitted units and those with the trend held. An erratic product counts for little."""
     shop = design.shop_of[fitting.block.about["category"]]
     starts = np.flatnonzero(np.diff(shop, prepend=-1))
-    sales, fitted, flat, dispersion = _in_money(fitting, design)
-    sums = [np.add.reduceat(v, starts) for v in (sales, fitted, flat, dispersion * fitted)]
+    units, fitted, _ = expected(fitting.block, fitting.slopes, design.calendar)
+    cells = units, fitted, fitted * _held(fitting, design)
+    sums = [np.add.reduceat(values / fitting.dispersion[:, None], starts) for values in cells]
     return shop[starts], fitting.block.window, np.stack(sums, axis=1)
 
 
 def shock_sums(fitting: Fitting, design: Design) -> tuple[Ints, slice, Floats]:
-    """A block's share of what `Shocks.measure` takes."""
+    """A block's share of what `Shocks.measure` takes, in money."""
     block = fitting.block
-    sales, fitted, flat, dispersion = _in_money(fitting, design)
+    price = np.exp(block.centre[:, PRICE, None])
+    sales, fitted = (price * v for v in expected(block, fitting.slopes, design.calendar)[:2])
+    dispersion = price * fitting.dispersion[:, None]
+    flat = fitted * _held(fitting, design)
     flat *= ratio(fitted.sum(1), flat.sum(1))[:, None]
     rate = block.terms[RATE] - ratio(np.vecdot(fitted, block.terms[RATE]), fitted.sum(1))[:, None]
-    weight = ratio(rate, dispersion + 1e-3 * np.exp(block.centre[:, PRICE, None]))
+    weight = rate / dispersion
     noise = dispersion * fitted
     slope = weight * (sales - fitted), weight**2 * noise, weight * rate * fitted
     cells = sales, flat, noise, *slope
@@ -75,8 +75,9 @@ def _results(
     design: Design,
     beliefs: Beliefs,
     calendar: Calendar,
-    shop_shift: tuple[Floats, Floats],
-    shop_excess: Floats,
+    shop_shift: Floats,
+    shop_shift_variance: Floats,
+    shop_path: Floats,
 ) -> Columns:
     block, slopes = fitting.block, fitting.slopes
     own, category = len(block.terms), block.about["category"]
@@ -85,10 +86,11 @@ def _results(
     covariance = tier.covariance + tier.inherited(beliefs.covariance[category])
     results = describe(block, slopes, evidence)
 
-    # A product's own step is what remains once the shop's ups and downs are taken out.
-    units, due = evidence.fitted + evidence.error, evidence.fitted * shop_excess[shop, block.window]
-    shift, shift_variance = recent_shift(units, due, due, dispersion, calendar, _PRODUCT_STEPS)
-    results["shift"] = shift * shop_shift[0][shop]
+    # A product's own step is what remains once the shop's is taken out.
+    units, due = evidence.fitted + evidence.error, evidence.fitted * shop_path[shop, block.window]
+    shift, shift_variance, _ = recent_shift(units, due, due, dispersion, calendar, _PRODUCT_STEPS)
+    results["shift"] = shift * shop_shift[shop]
+    results["shop_shift"] = shop_shift[shop]
     results["intercept"] += np.log(results["shift"])
 
     # From the middle of the evidence to an ordinary period of today.
@@ -109,17 +111,17 @@ def _results(
         for parent in (beliefs.shop_covariance, beliefs.covariance)
     )
     shared = np.stack([shop_part, both - shop_part], axis=-1)
-    shared[:, 0, 0] += shop_shift[1][shop]
+    shared[:, 0, 0] += shop_shift_variance[shop]
 
     def variance(of: Floats) -> Floats:
         unsettled = dispersion / np.maximum(evidence.total, 0.5) + shift_variance
-        return unsettled + shop_shift[1][shop] + np.einsum("pi,pij,pj->p", of, covariance, of)
+        return unsettled + shop_shift_variance[shop] + np.einsum("pi,pij,pj->p", of, covariance, of)
 
     level_variance = variance(journey)
     journey[:, :own] = -results["typical"]
     return results | {
         "intercept_se": np.sqrt(variance(journey)),
-        "errors": np.sqrt(np.einsum("pkk->pk", covariance)[:, :own]),
+        "errors": np.sqrt(np.abs(np.einsum("pkk->pk", covariance)[:, :own])),
         "estimated": block.reach > 0,
         "covariance": covariance[:, RATE, :own].copy(),
         "trend": slopes[:, design.slots("trend")],

@@ -16,9 +16,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand.blocks import Block, Parts
+from rebatelab.demand.blocks import Block
 from rebatelab.demand.calendar import weekly
 from rebatelab.demand.likelihood import Evidence, advance, weigh
+from rebatelab.demand.parts import Parts
 
 # A fixed number, so that a shop's result cannot depend on the shops fitted beside it.
 PASSES = 8
@@ -31,6 +32,7 @@ PRIORS = {
     "rate": (1.0, 1.0, 10.0, 1e3),
     "control": (0.1, 0.1, 1.0, 1e3),  # per standard deviation of the control
     "rivals": (0.3, 0.3, 1.0, 1.0),
+    "spread": (1.0, 1.0, 3.0, 1.0),
     "past rate": (0.3, 0.3, 3.0, 1e3),
     "past demand": (0.05, 0.05, 0.3, 1e3),
     "trend": (0.015, 0.015, 0.025, 1.0),
@@ -71,6 +73,7 @@ class Fitting:
     block: Block
     slopes: Floats
     spent: Floats  # (product,): degrees of freedom used
+    dispersion: Floats  # (product,)
     message: tuple[Ints, list[Floats]] | None = None  # categories, and sums for each
 
 
@@ -126,7 +129,8 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Beliefs]:
 
 
 def _begin(block: Block, slopes: int) -> Fitting:
-    return Fitting(block, np.zeros((len(block.units), slopes)), np.zeros(len(block.units)))
+    products = len(block.units)
+    return Fitting(block, np.zeros((products, slopes)), np.zeros(products), np.ones(products))
 
 
 def _message(fitting: Fitting) -> tuple[Ints, list[Floats]] | None:
@@ -168,6 +172,7 @@ def step(fitting: Fitting, design: Design, beliefs: Beliefs) -> Fitting:
         fitting,
         slopes=advance(fitting.block, fitting.slopes, products.mean(parent)),
         spent=parent.shape[1] - np.einsum("pkk->p", products.shrinkage),
+        dispersion=dispersion,
         message=(category[starts], [*sums, weekly(swings, design.week)]),
     )
 

@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand.blocks import Block, Parts
+from rebatelab.demand.blocks import Block
 from rebatelab.demand.calendar import Calendar
+from rebatelab.demand.parts import Parts
 
 
 @dataclass(frozen=True)

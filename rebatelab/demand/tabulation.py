@@ -18,7 +18,7 @@ def tabulate(
     """The public table, sorted by product, and the arrays that plans need besides."""
     if model.endswith("-np"):
         fitted = _as_two_slopes(model, fitted)
-    names = ["price", "rebate", *controls, *(["rival"] if rivals else [])]
+    names = ["price", "rebate", *controls, *(["rival", "spread"] if rivals else [])]
     slopes, sold = fitted["slopes"], fitted["units"] > 0
     columns = {"price": fitted["price"], "intercept": fitted["intercept"]}
     if model.startswith("log-linear"):
@@ -30,6 +30,8 @@ def tabulate(
         if name in fitted:
             columns[name] = fitted[name]
     table = pd.DataFrame(columns, labels.index)
+    if rivals:
+        table.loc[~fitted["rivalled"], table.columns.str.match("(rival|spread)_slope")] = 0.0
     if "category" in labels:
         table["category"] = labels["category"].astype("str")
     table["status"] = _statuses(fitted)
@@ -119,6 +121,11 @@ def assumptions(
             "near it, so it is taken as cut short by the export, and does not set the level of sales."
             for end in calendar.cut_short
         ]
+    if model == "pooled" and abs((shift := fitted["shop_shift"][0]) - 1) > 0.2:
+        notes.append(
+            f"Sales have lately stepped {'up' if shift > 1 else 'down'} by about {abs(shift - 1):.0%}, "
+            "and the forecast takes that to last. If it was a passing season, cut it from the file."
+        )
     if stopped := int((table["status"] == "no recent sales").sum()):
         notes.append(f"Took {count(stopped, 'product')} as withdrawn, having long stopped selling.")
     if model.startswith("log-linear") and (dropped := (fitted["rows"] - fitted["used"]).sum()) > 0:

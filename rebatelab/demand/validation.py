@@ -90,7 +90,7 @@ def backtest(
             name: fit(filled, name, controls=controls, missing="gap")
             if name in FORMS
             else fit(past, name, controls=controls, missing=missing)
-            for name in models
+            for name in ([models] if isinstance(models, str) else models)
         }
         if rivals or past_demand:
             terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
@@ -167,7 +167,7 @@ def _interval(demand: Demand, rows: pd.DataFrame, units: Floats, held: int) -> d
     when = (period - period.min()) // calendar.week
     price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
     place = demand._places(rows["product"], "the held-out rows")
-    others = demand._rivals_rates(place, rate, period) if demand.rivals else None
+    others = demand._rivals_rates(place, rate, period)[0] if demand.rivals else None
     total = Total(place, when, rate, price, units, price * rate, units, others)
     mean, variance = units @ (price * rate), total.variance(demand, held * calendar.period_days)
     return {

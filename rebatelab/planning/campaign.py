@@ -9,7 +9,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import Total, quantile
-from rebatelab.errors import SettingError, choice, number
+from rebatelab.errors import SettingError, choice, count, number, warn
 from rebatelab.planning import rounding
 from rebatelab.planning.problem import HIGHEST_RATE, Problem, Rivalry
 from rebatelab.sales import read_products
@@ -52,7 +52,10 @@ class Campaign:
         redemption: float = 1.0,
         step: float | None = None,
         confidence: float | None = None,
+        **unknown: Any,
     ) -> "Campaign":
+        if unknown:
+            raise SettingError(f"There is no option {min(unknown)!r} here. See help(allocate).")
         if not isinstance(demand, Demand):
             raise SettingError("A plan needs demand curves. Make them with rebatelab.fit(sales).")
         known = {"price": demand._column("price"), "cost": demand._details.get("cost")}
@@ -106,6 +109,14 @@ class Campaign:
                     f"no multiple of step {self.step:g} between min_rate {{}} and max_rate {{}}"
                 )
                 refuse(rounding.up(low, self.step) > cap + 1e-12, between, low, cap)
+        if self.highest is not None:
+            demand = self.demand
+            unknown = (demand._column("price_slope") == 0) & (self.price != demand._column("price"))
+            if unknown.any():
+                warn(
+                    f"The history cannot show what a new price does to {count(unknown.sum(), 'product')}, "
+                    "so the plan expects the same units as at the old price."
+                )
         if self.objective == "profit":
             cost = np.full(len(self.price), np.nan) if self.cost is None else self.cost
             needs = 'no cost, which planning for profit needs. Give a "cost" column in products'
@@ -146,7 +157,7 @@ class Campaign:
             group, share = demand._details["group"], demand._details["share"]
             alone = (share == 0) | (share > 1 - 1e-9)
             group = np.where(alone, group.max() + np.cumsum(alone), group)
-            rivalry = Rivalry(group, share, demand._column("rival_slope"))
+            rivalry = Rivalry(group, share, *map(demand._column, ("rival_slope", "spread_slope")))
         curve = demand._curve(self.price, self.days, self.start)
         return Problem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
 

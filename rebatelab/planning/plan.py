@@ -141,14 +141,16 @@ class Plan:
 
     @property
     def weak(self) -> bool:
-        """Whether the history fails to show either that the rebates pay, or that none would."""
+        """Whether the history fails to show that rebates raise revenue."""
         demand = self._campaign.demand
         if self._campaign.highest is None or self.budget <= self._campaign.fee:
             return False
         if self.table["spend"].sum() > 1e-3 * self.budget:
             return bool(self.interval("gain")[0] + self._campaign.fee <= 0)
-        problem = self._campaign.problem
-        return not (demand._details["estimated"] & (problem.line[0] + problem.line[1] > 0)).any()
+        with np.errstate(all="ignore"):
+            steepness, offset = self._campaign.problem.curve.best_rate()
+            pays = (steepness > 0) & (steepness + offset > 0)
+        return not (demand._details["estimated"] & pays).any()
 
     def _summary(self) -> list[str]:
         rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
@@ -193,7 +195,7 @@ def _split_lift(campaign: Campaign, rate: Floats) -> dict[str, Floats]:
     assert rivalry is not None
     stock = np.inf if problem.stock is None else problem.stock
     base, pressure = problem.units(0 * rate), rivalry.share * rate
-    unpromoted = np.minimum(problem.curve.level * rivalry.factor(rate), stock)
+    unpromoted = np.minimum(problem.curve.level * rivalry.factor(rate, own=False), stock)
     lift, loss = (
         (problem.units(rate) - unpromoted) * problem.price,
         (base - unpromoted) * problem.price,

@@ -23,18 +23,26 @@ HIGHEST_RATE = 1 - 1e-9  # a log-linear curve is infinite at 1
 
 @dataclass(frozen=True)
 class Rivalry:
-    """Each product's units are multiplied by exp(slope * its rivals' share-weighted rates)."""
+    """How a group's rates scale each product's units: see `demand/interactions.py`."""
 
     group: Ints
     share: Floats
-    slope: Floats
+    slope: Floats  # of the rivals' weighted rates
+    spread_slope: Floats  # of the variance of the group's rates
+
+    def total(self, values: Floats) -> Floats:
+        """For each product, the sum of `values` over its group."""
+        return totals(self.group, values.T, self.group.max() + 1).T[..., self.group]
 
     def others(self, values: Floats) -> Floats:
-        """For each product, the sum of `values` over the rest of its group."""
-        return totals(self.group, values.T, self.group.max() + 1).T[..., self.group] - values
+        return self.total(values) - values
 
-    def factor(self, rate: Floats) -> Floats:
-        return np.exp(self.slope * self.others(self.share * rate))
+    def factor(self, rate: Floats, own: bool = True) -> Floats:
+        """The multiplier on units. Without `own`, as if the product alone had no rebate."""
+        weighted, over = self.share * rate, self.total if own else self.others
+        mean = over(weighted)
+        spread = over(weighted * rate) - mean**2
+        return np.exp(self.slope * (mean - own * weighted) + self.spread_slope * spread)
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class Problem:
     def spend(self, rate: Floats) -> Floats:
         gross = self.units(rate)
         gross *= self.price
-        return self.outlay * np.vecdot(gross, rate)
+        return self.outlay * np.einsum("...p,...p->...", gross, rate)
 
     def parts(self, rate: Floats) -> tuple[Floats, Floats]:
         """Each product's share of the objective and of the spend."""

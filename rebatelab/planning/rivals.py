@@ -36,14 +36,20 @@ class Local:
         curve = replace(problem.curve, level=problem.curve.level * rivalry.factor(rate))
         own = replace(problem, curve=curve, rivalry=None)
         units = curve.units(rate)
-        response = rivalry.slope * units * problem.price
-        margin, spend = response * problem.margin, response * problem.outlay * rate
+        gross = units * problem.price
+        margin, spend = gross * problem.margin, gross * problem.outlay * rate
         if problem.stock is not None:
             # What sells out loses no sales, but needs a higher rate to go on selling out.
             sold_out = units > problem.stock * (1 - 1e-3)
-            topped_up = -problem.outlay * ratio(response, curve.slope) * (rate > problem.low + 1e-4)
+            topped_up = -problem.outlay * ratio(gross, curve.slope) * (rate > problem.low + 1e-4)
             margin, spend = margin * ~sold_out, np.where(sold_out, topped_up, spend)
-        return cls(own, rate, *(rivalry.share * rivalry.others(v) for v in (margin, spend)))
+        apart = 2 * (rate - rivalry.total(rivalry.share * rate))
+
+        def change(amount: Floats) -> Floats:
+            by_spread = apart * rivalry.total(rivalry.spread_slope * amount)
+            return rivalry.share * (rivalry.others(rivalry.slope * amount) + by_spread)
+
+        return cls(own, rate, change(margin), change(spend))
 
     def parts(self, rate: Floats) -> tuple[Floats, Floats]:
         value, spend = self.own.parts(rate)
@@ -69,7 +75,7 @@ def with_rivals(problem: Problem, budget: float) -> Floats:
     promoted = _starts(problem)
     held_back = replace(problem, high=np.where(promoted, problem.high, problem.low))
     rate = _settle(held_back, np.where(promoted, ignoring, problem.low), budget, 8)[0]
-    rate, x = _settle(problem, rate, budget, 40)
+    rate, x = _settle(problem, rate, budget, 50)
 
     # Groups are independent at a given price of budget, so each may take its best start.
     group = problem.rivalry.group
@@ -77,9 +83,9 @@ def with_rivals(problem: Problem, budget: float) -> Floats:
     best = [(at * value - (1 - at) * spend).argmax(1)[group] for at in x]
     mixed = np.take_along_axis(rate, np.unique(best, axis=0), axis=0)
     found = np.vstack([ignoring, rate, _settle(problem, mixed, budget, 60)[0]])
-    affordable = problem.spend(found) <= budget * (1 + 1e-9)
-    ranked = found[np.argsort(np.where(affordable, -problem.value(found), np.inf))]
-    return polished(problem, ranked[0], budget)
+    ranked = found[np.argsort(-problem.value(found))]
+    tried = np.array([polished(problem, rate, budget) for rate in ranked[:: -(-len(ranked) // 3)]])
+    return tried[problem.value(tried).argmax()]
 
 
 def polished(problem: Problem, rate: Floats, budget: float, step: float | None = None) -> Floats:
@@ -114,7 +120,7 @@ def _starts(problem: Problem) -> Mask:
 
 
 def _settle(problem: Problem, rate: Floats, budget: float, rounds: int) -> tuple[Floats, Floats]:
-    x = np.ones(len(rate))
+    x, pace, move = np.ones(len(rate)), np.full(rate.shape, 0.6), 0 * rate
     for _ in range(rounds):
         charged = Local.at(problem, rate).charged()
 
@@ -125,6 +131,8 @@ def _settle(problem: Problem, rate: Floats, budget: float, rounds: int) -> tuple
         target = charged.rates(x)
         if np.abs(target - rate).max() < 1e-5:
             break
-        # Rivals that all answer each other at once would overshoot.
-        rate = rate + 0.7 * (target - rate)
-    return target, x
+        # Rivals that all answer each other at once overshoot, so a rate that turns slows down.
+        pace = np.where(move * (target - rate) < 0, pace / 2, np.minimum(pace * 1.2, 1))
+        move = pace * (target - rate)
+        rate = rate + move
+    return within(problem, rate + (target - rate) * (np.abs(target - rate) < 1e-3), budget), x

@@ -11,7 +11,7 @@ from rebatelab.arrays import Floats
 from rebatelab.demand import fit
 from rebatelab.demand.history import days_of
 from rebatelab.display import money
-from rebatelab.errors import SettingError, number, warn
+from rebatelab.errors import SettingError, count, number, warn
 from rebatelab.planning.allocation import best_plan, least_budget, rates_by_product
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.plan import Plan, Progress
@@ -59,6 +59,11 @@ def replan(
     )
     whole, calendar = Campaign.of(demand, days, **options), demand._calendar
     now = max(calendar.next_day if today is None else _day("today", today), first)
+
+    if (unseen := now - max(calendar.next_day, first)) > 0:
+        warn(
+            f"The sales end {count(unseen, 'day')} before today; nothing is counted as spent in them."
+        )
 
     # A week or month that straddles either end of the campaign counts by its days inside.
     period = calendar.index(days_of(sales["date"]))

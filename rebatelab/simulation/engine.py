@@ -67,7 +67,7 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
     market, days = customers.market, customers.days
     price = market._each("price")
     shape = trials, products = len(customers.trials), len(price)
-    every = int(number("every", min(getattr(policy, "every", 1), days), 1, whole=True))
+    every = int(number("every", getattr(policy, "every", 1), 1, whole=True))
     learning = customers.past[0].shape[-1]
     past = [np.concatenate([part, np.zeros((*shape, days))], axis=-1) for part in customers.past]
     past[0][..., learning:] = price[:, None]
@@ -83,7 +83,7 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
     for day in range(0, days, every):
         known = [_frozen(part[..., : learning + day]) for part in past]
         shop = Shop(day, days, budget, _frozen(left[:, None]), price, _frozen(rate), *known, dice)  # type: ignore[call-arg]
-        rate = _checked(policy(shop), shape)
+        rate = _decide(policy, shop)
         end, running = min(day + every, days), lasted == days
         offered = rate * running[:, None]
         when, trial, product, rebated = _sales(customers, offered, day, end, left, lasted)
@@ -153,13 +153,20 @@ def _frozen(values: Floats) -> Floats:
     return view
 
 
-def _checked(rates: Any, shape: tuple[int, int]) -> Floats:
+def _decide(policy: Policy, shop: Shop) -> Floats:
     try:
-        rate = np.broadcast_to(np.asarray(rates, float), shape)
+        rates = policy(shop)
+    except ValueError as error:
+        if "truth value" in str(error):
+            error.add_note("A policy decides for many trials at once: use np.where in place of if.")
+        raise
+    try:
+        rate = np.broadcast_to(np.asarray(rates, float), shop.rate.shape)
     except (ValueError, TypeError):
         raise SettingError(
-            f"A policy returned rates of shape {np.shape(rates)}, which do not broadcast to "
-            f"(trial, product) = {shape}. Return a number, a row, a column or the whole table."
+            f"A policy returned rates of shape {np.asarray(rates, object).shape}, which are not "
+            f"numbers that broadcast to (trial, product) = {shop.rate.shape}. Return a number, a "
+            "row, a column or the whole table."
         ) from None
     if not (usable := (rate >= 0) & (rate < 1)).all():
         raise SettingError(

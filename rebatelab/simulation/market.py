@@ -163,6 +163,8 @@ class Market:
         """The true expected `units`, `revenue` and `spend` by product, at rates held for `days`."""
         rates = rates.reindex(self.products) if isinstance(rates, pd.Series) else rates
         rate = np.zeros(len(self.products)) + np.asarray(rates, float)
+        for extreme in (rate.min(), rate.max()):
+            number("rate", extreme, 0, 1)
         units = self._units(np.arange(days), rate).sum(0)
         gross = units * self._each("price")
         columns = {
@@ -179,7 +181,7 @@ class Market:
             self._each("price"),
             self._by_shelf(self._visitors(np.arange(days))).sum(0),
         )
-        spread = 1 - self.similarity
+        budget, spread = number("budget", budget, 0), 1 - self.similarity
 
         # At the optimum, price * (x − rate − spread / pull) is the same along a shelf.
         def rates(x: Floats) -> Floats:

@@ -54,6 +54,7 @@ class Study:
         for that from `low` to `high`, `t` and the two-sided `p`."""
         from scipy import stats
 
+        number("level", level, 0, 1, above=True, below=True)
         scores = self.trials[choice("scenario", scenario, ("wrl", "ed"))].unstack("policy")
         others = self.table.index.drop(choice("policy", policy, self.table.index))
         leads = scores[others].rsub(scores[policy], axis=0)
@@ -148,8 +149,12 @@ def sweep(
     """
     lists = {name: list(values) for name, values in vary.items()}
     of_market = {field.name for field in fields(Market)}
-    for name in lists:
-        choice("A key of vary", name, sorted(of_market | {f.name for f in fields(_Setting)[1:]}))
+    for name in [*lists, *options]:
+        choice(
+            "A setting of the sweep",
+            name,
+            sorted(of_market | {f.name for f in fields(_Setting)[1:]}),
+        )
     if len({len(values) for values in lists.values()}) != 1:
         raise SettingError("The lists in vary must be equally long: each position is one study.")
     settings = []

@@ -87,7 +87,7 @@ def test_it_separates_the_rebate_from_a_control_in_any_unit(unit, rng):
 
 def test_one_calendar_for_the_whole_shop_gives_a_fair_slope_and_interval(rng):
     found, covered = [], []
-    for _ in range(60):
+    for _ in range(240):
         rate, shock = promotions(rng, 1, 52, 1), rng.normal(0, 0.15, 52)
         demand = rl.fit(
             table(rng.poisson(50 * np.exp(3 * rate + shock), (40, 52)), rate, freq="7D")

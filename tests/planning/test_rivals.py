@@ -14,13 +14,19 @@ from tests.planning.catalogues import brute_force, grid, outcome
 def judge_of(demand, **facts):
     """One week's objective and spend at rows of rates, through `predict`."""
     price, size = demand.table["price"].to_numpy(), len(demand.table)
-    # Log units are linear in the rates, so a forecast for each single rebate settles them all.
+    # Log units are quadratic in the rates, so a few forecasts settle them everywhere.
     rows = demand.table[["price"]].reset_index()
-    probes = np.vstack([np.zeros(size), 0.1 * np.eye(size), np.full(size, 0.2)])
-    base, *single, joint = (np.log(demand.predict(rows.assign(rate=r)).to_numpy()) for r in probes)
-    effects = (np.array(single) - base) / 0.1
-    assert joint == approx(base + probes[-1] @ effects)
-    return lambda rate: outcome(np.exp(base + rate @ effects), price, rate, **facts)
+    probes = np.random.default_rng(0).uniform(0, 0.4, (12, size))
+    forecasts = np.log([demand.predict(rows.assign(rate=rate)) for rate in probes])
+
+    def powers(rate):
+        padded = np.concatenate([rate, np.ones((*rate.shape[:-1], 1))], axis=-1)
+        left, right = np.triu_indices(size + 1)
+        return padded[..., left] * padded[..., right]
+
+    effects = np.linalg.lstsq(powers(probes), forecasts)[0]
+    assert powers(probes) @ effects == approx(forecasts)
+    return lambda rate: outcome(np.exp(powers(rate) @ effects), price, rate, **facts)
 
 
 def rates_of(plan):
