@@ -81,7 +81,7 @@ def _on_revenue(table: pd.DataFrame) -> Iterator[Check]:
     excused = {(name, table.loc[name].index[0]) for name in ("traffic", "min_conversion")}
     yield (
         "Revenue is under 95% only at the least traffic and the least conversion",
-        "under 95% at " + listed((f"{name} {value:.3g}" for name, value in low), "no setting"),
+        "under 95% at " + listed((f"{name} {value:,.5g}" for name, value in low), "no setting"),
         set(low) <= excused,
     )
     for name in ("price_sensitivity", "rebate_value", "budget"):
@@ -95,12 +95,12 @@ def _on_revenue(table: pd.DataFrame) -> Iterator[Check]:
         wins = table[scenario, best] > table[scenario, other]
         yield (
             f"{best} is always the better model under {scenario.upper()}",
-            f"in {wins.sum()} of {len(wins)} settings",
+            f"it is better in {wins.sum()} of {len(wins)} settings",
             wins.all(),
         )
     wins = pd.concat([ours[each] > table[each][HEURISTICS].max(axis=1) for each in ours])
     yield (
         "The method beats every heuristic in over 90% of cases",
-        f"in {wins.sum()} of {len(wins)} pairs of setting and scenario",
+        f"it does in {wins.sum()} of {len(wins)} pairs of setting and scenario",
         wins.mean() > 0.9,
     )

@@ -29,7 +29,10 @@ LIMITS: dict[str, dict[str, Any]] = {
     "best_sellers": {"low": 0, "whole": True},
     "shops": {"low": 1, "whole": True},
 }
-CHOICES = {"model": ("pooled", "poisson", "linear", "log-linear")}
+CHOICES = {
+    "model": ("pooled", "poisson", "linear", "log-linear"),
+    "missing": ("auto", "zero", "gap"),
+}
 FILES = ("sales", "products")
 ONE_OR_MANY = ("sales", "rebate_value")
 

@@ -28,7 +28,7 @@ def beside(study: Study, number: int) -> pd.DataFrame:
     """Each score as "mean (standard deviation)", from `study` and from Table 3 or 4."""
     sources = {"ours": study.table, "paper": rows_for(study, number)}
     columns = {
-        (scenario.upper(), source): scores[scenario].map("{:.1f}".format)
+        f"{scenario.upper()}, {source}": scores[scenario].map("{:.1f}".format)
         + scores[f"{scenario}_sd"].map(" ({:.1f})".format)
         for scenario in ("wrl", "ed")
         for source, scores in sources.items()
@@ -39,4 +39,4 @@ def beside(study: Study, number: int) -> pd.DataFrame:
 def misses(study: Study, number: int) -> list[str]:
     """The policies that should reproduce Table 3 or 4 and do not."""
     gaps = (study.table - rows_for(study, number))[["wrl", "ed"]].abs()
-    return [name for name, most in _TOLERANCE.items() if (gaps.loc[name] > most).any()]
+    return [name for name, most in _TOLERANCE.items() if (gaps.loc[name] > list(most)).any()]

@@ -14,7 +14,7 @@ def show(frame: pd.DataFrame, formats: str | Mapping[Any, str] = ".1f", caption:
     """`frame` with its numbers in one format, or in one per column. Names stay text."""
     each = dict.fromkeys(frame, formats) if isinstance(formats, str) else formats
     cells = {name: frame[name].map(lambda x, spec=each[name]: _cell(x, spec)) for name in each}
-    shown = pd.DataFrame(cells).rename_axis([None] * frame.index.nlevels)
+    shown = pd.DataFrame(cells).rename_axis([name or "" for name in frame.index.names])
     return HTML(as_html([caption] if caption else [], shown))
 
 
@@ -35,23 +35,38 @@ def t_tests(study: Study, policy: str, scenario: str) -> HTML:
     return show(tests, formats, caption)
 
 
+def gains_over(
+    studies: Mapping[str, Study], base: str, labels: Mapping[str, str], scenario: str
+) -> HTML:
+    """A row per study of the paired leads over `base`, for the policies that `labels` names."""
+    rows = {}
+    for name, study in studies.items():
+        tests = study.compare(base, scenario).loc[list(labels)]
+        gain = (-tests["lead"]).map(lambda points: _cell(points, "+z.1f"))
+        rows[name] = gain + (tests["high"] - tests["lead"]).map(" ± {:.1f}".format)
+    caption = f"Points over {base} under {scenario.upper()}, with 95% intervals."
+    return show(pd.DataFrame(rows).T.rename(columns=labels), caption=caption)
+
+
 def backtest_table(scores: pd.DataFrame) -> HTML:
     """The result of `backtest`."""
-    shown = scores.rename(columns=lambda name: name.replace("_", " "))
+    shown = scores.rename(index=str.capitalize, columns=lambda name: name.replace("_", " "))
     errors = {"units error": "+.1%", "spend error": "+.1%", "spend miss": ".1%"}
     caption = "Held out: the last {days} days of {products:,} products.".format(**scores.attrs)
     return show(shown, {"deviance": ",.3f"} | errors, caption)
 
 
-def versus(study: Study, policy: str, other: str, scenario: str) -> str:
+def versus(study: Study, policy: str, other: str, scenario: str, interval: bool = True) -> str:
     """Such as "Paced leads Linear by 1.70 points (95% interval 1.57 to 1.83)"."""
     lead, low, high = study.compare(policy, scenario).loc[other, ["lead", "low", "high"]]
     if low > 0 or high < 0:
-        near, far = sorted([abs(low), abs(high)])
-        gap = f"{abs(lead):.2f} points (95% interval {near:.2f} to {far:.2f})"
-        return f"{policy} {'leads' if lead > 0 else 'trails'} {other} by {gap}"
-    gap = f"{lead:+.2f} points, 95% interval {low:+.2f} to {high:+.2f}".replace("-", "−")
-    return f"{policy} cannot be told apart from {other} ({gap})"
+        verb, (near, far) = "leads" if lead > 0 else "trails", sorted([abs(low), abs(high)])
+        verdict = f"{policy} {verb} {other} by {abs(lead):.2f} points"
+        detail = f" (95% interval {near:.2f} to {far:.2f})"
+    else:
+        verdict = f"{policy} cannot be told apart from {other}"
+        detail = f": the 95% interval for its lead is {low:z.2f} to {high:z.2f}".replace("-", "−")
+    return verdict + detail * interval
 
 
 def listed(names: Iterable[object], nothing: str = "none") -> str:

@@ -27,17 +27,18 @@ _COLOURS = {
     "hi-lo (daily)": "#8a5a2e",
     "adaptive": PALETTE[4],
     "adaptive (recent)": "#7b3f98",
+    "thermostat": "#999933",
     "linear": PALETTE[0],
     "log-linear": PALETTE[1],
     "pooled": PALETTE[9],
     "paced": PALETTE[2],
     "paced (linear)": "#14524a",
     "learner": PALETTE[3],
-    "greedy": "#44aa99",
+    "greedy": "#117733",
     "commit early": "#6699cc",
     "commit late": "#332288",
 }
-_SPARE = ("#882255", "#999933", "#aa4499", "#661100", "#117733", "#cc6677")
+_SPARE = ("#882255", "#aa4499", "#661100", "#44aa99", "#cc6677")
 # Pixels per inch in the image and on the page: more in the image keeps it sharp when zoomed.
 IMAGE_DPI, PAGE_DPI = 160, 96
 

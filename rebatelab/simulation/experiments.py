@@ -1,20 +1,40 @@
 """The experiments that the notebooks run, beyond a single study."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import fit
+from rebatelab.errors import number
 from rebatelab.planning import allocate
 from rebatelab.simulation import scenarios
+from rebatelab.simulation.engine import Shop
 from rebatelab.simulation.market import Market
 from rebatelab.simulation.study import Study, sweep
 
 # Their ranges span a multiple, so their points are evenly spaced on a log scale.
 GEOMETRIC = ("traffic", "min_conversion", "budget")
+
+
+@dataclass(frozen=True)
+class Thermostat:
+    """A baseline with no demand model: scale the rate by the root of allowed over recent spend.
+
+    The root is there because spend grows faster than the rate, which also brings more buyers.
+    """
+
+    every: int = 7
+
+    def __call__(self, shop: Shop) -> Floats | float:
+        if shop.day == 0:
+            return 0.10
+        allowed = shop.budget_left * self.every / shop.days_left
+        change = np.sqrt(ratio(allowed, shop.spent(self.every), np.inf))
+        return np.minimum(shop.rate * np.clip(change, 0.5, 2), 0.5)
 
 
 def in_markets(
@@ -73,6 +93,7 @@ def shelf_audits(
 
     The independent market keeps the shelf labels, so that its fit looks for rivals in vain.
     """
+    number("budget", budget, 0, above=True)
     audits = {}
     for shop in range(shops):
         own_seed = int(np.random.SeedSequence([seed, shop]).generate_state(1)[0])

@@ -69,7 +69,7 @@ def plot_lifts(lifts: pd.DataFrame, share: pd.Series, rows: int = 10) -> Picture
         title += f" (95% interval {share['low']:.0%} to {share['high']:.0%})"
     shown = lifts.head(rows)
     figure, [axes] = canvas(
-        title if pd.notna(share["share"]) else "The fitted curves show no lift to split",
+        title if share["share"] >= 0.005 else "The fitted curves show no lift taken from rivals",
         "For the groups with the most lift, a bar for all of it and one for the part taken.",
         2 + 0.38 * len(shown),
     )

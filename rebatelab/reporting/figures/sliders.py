@@ -1,12 +1,13 @@
 """A market's demand curves, best split and spend path in one figure, with sliders to move it."""
 
+import io
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rebatelab.reporting.figures.layout import canvas, percent, subtitle, thousands
-from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, colour, themed
+from rebatelab.reporting.theme import INK, MUTED, PAGE_DPI, PALETTE, Picture, colour, themed
 from rebatelab.simulation import Market
 
 
@@ -20,10 +21,10 @@ def with_last_value(market: Market, value: float) -> Market:
 def plot_market(market: Market, budget: float, days: int = 84) -> Picture:
     """What one who knows the market would do. All of it is expected values, so it is quick."""
     best = market.expected(market.best_rates(budget, days), days)
-    last = market.products[-1]
+    ends = best["rate"].iloc[[0, -1]].to_dict()
     figure, (curves, split, path) = canvas(
-        f"With a budget of {budget:,.0f}, {last} gets a rate of {best.loc[last, 'rate']:.1%} "
-        f"and {best.loc[last, 'spend']:,.0f} to spend",
+        f"With {budget:,.0f} to spend, "
+        + " and ".join(f"{product} gets {rate:.1%}" for product, rate in ends.items()),
         "Demand curves with the best rates marked, each product's spend, and spend by day.",
         5.6,
         3,
@@ -68,11 +69,14 @@ def plot_market(market: Market, budget: float, days: int = 84) -> Picture:
 
 def sliders(market: Market, budget: float, days: int = 84) -> Any:
     """`plot_market`, redrawn as the budget and the last product's rebate value move."""
-    from IPython.display import display
+    from IPython.display import Image, display
     from ipywidgets import FloatSlider, interactive
 
     def draw(budget: float, value: float) -> None:
-        display(plot_market(with_last_value(market, value), budget, days))
+        # A report's sharp, cropped and compressed image would take three times as long.
+        figure, image = plot_market(with_last_value(market, value), budget, days), io.BytesIO()
+        figure.savefig(image, dpi=PAGE_DPI, pil_kwargs={"compress_level": 1})
+        display(Image(image.getvalue(), alt=figure.alt))
 
     value, most = float(np.ravel(market.rebate_value)[-1]), 4 * budget or 10_000
     style = {"description_width": "8em"}

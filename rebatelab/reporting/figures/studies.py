@@ -56,8 +56,8 @@ def plot_spend(study: Study, policies: list[str] | None = None) -> Picture:
     dry, left = means.loc[early, "lasted"], study.budget - means.loc[frugal, "spend"]
     rows = -(-len(policies) // 2)
     figure, panels = canvas(
-        f"On average, rebates last {dry:.0f} of {study.days} days under {early}, "
-        f"and {frugal} leaves {left:,.0f} unspent",
+        f"On average, rebates last {dry:.0f} of {study.days} days under {early}"
+        + (f", and {frugal} leaves {left:,.0f} unspent" if left > 0.02 * study.budget else ""),
         "A panel per policy of cumulative spend by day, against an even pace.",
         1.5 + 1.3 * rows,
         rows,

@@ -94,7 +94,7 @@ def plot_split(studies: Mapping[float, Study]) -> Picture:
         for model in ("Linear", "Log-linear")
     )
     figure, panels = canvas(
-        f"Both models' mean rates stay within {100 * gap:.1f} points of the best ones",
+        f"Both models' rates stay within {100 * gap:.1f} points of the best",
         f"A panel per product of its rate as the rebate value of {products[-1]} rises.",
         3.7,
         columns=2,
@@ -145,9 +145,10 @@ def plot_leads(
         for row, study in enumerate(studies.values())
     }
     every = pd.concat(leads)
+    ahead, behind = (every["low"] > 0).sum(), (every["high"] < 0).sum()
     figure, panels = canvas(
-        f"{policy} is clearly ahead in {(every['low'] > 0).sum()} of {len(every)} comparisons, "
-        f"and clearly behind in {(every['high'] < 0).sum()}",
+        f"{policy} is clearly ahead in {ahead} of {len(every)} comparisons"
+        + (f", and clearly behind in {behind}" if behind else ""),
         f"A row per market of the lead of {policy} over {', '.join(others)}, with 95% intervals.",
         2.1 + (0.2 + 0.13 * len(others)) * len(studies),
         columns=len(scenarios),
