@@ -29,11 +29,12 @@ def subtitle(axes: Axes, text: str) -> None:
 
 def legend(figure: Picture, columns: int = 3) -> None:
     """One legend under all the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    below: Any = "outside lower center"  # matplotlib's type hints leave this place out
+    figure.legend(entries.values(), entries, loc=below, ncols=columns)
 
 
 def percent(axis: Axis) -> None:
@@ -56,7 +57,8 @@ def whisker(axes: Axes, row: float, values: Iterable[float], colour: str, **styl
     """A dot at the first of `values`, on a line from the second to the third."""
     middle, low, high = values
     axes.plot([low, high], [row, row], color=colour, linewidth=1.8)
-    axes.plot(middle, row, color=colour, linestyle="", **{"marker": "o"} | style)
+    style.setdefault("marker", "o")
+    axes.plot(middle, row, color=colour, linestyle="", **style)
 
 
 def offsets(marks: int) -> Any:
