@@ -78,17 +78,17 @@ def share_taken(lifts: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
 
 
 def rivals_record(scores: pd.DataFrame) -> str:
-    """A sentence on whether the term for rivals helped in a `backtest`."""
+    """A sentence on whether the terms for rivals helped in a `backtest`."""
     labels = {"deviance": "the deviance", "spend_miss": "the miss in spend"}
     change = (scores.loc["pooled with rivals"] / scores.loc["pooled"] - 1)[list(labels)]
     change = change[change.abs() >= 0.001]
     if change.empty:
-        return "On held-out sales the term for rivals makes no difference."
-    verdict = "earns its place" if (change < 0).all() else "has a mixed record"
+        return "On held-out sales the terms for rivals make no difference."
+    verdict = "earn their place" if (change < 0).all() else "have a mixed record"
     if (change > 0).all():
-        verdict = "does not earn its place"
+        verdict = "do not earn their place"
     effects = " and ".join(
-        f"{'lowers' if size < 0 else 'raises'} {labels[name]} by {abs(size):.1%}"
+        f"{'lower' if size < 0 else 'raise'} {labels[name]} by {abs(size):.1%}"
         for name, size in change.items()
     )
-    return f"On held-out sales the term for rivals {verdict}: it {effects}."
+    return f"On held-out sales the terms for rivals {verdict}: they {effects}."

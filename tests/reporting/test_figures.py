@@ -131,13 +131,13 @@ def test_the_share_taken_weighs_groups_by_their_lift():
 @pytest.mark.parametrize(
     ("with_rivals", "verdict"),
     [
-        ([9, 0.9], "rivals earns its place: it lowers the deviance by 10.0%"),
-        ([9, 1.1], "has a mixed record"),
-        ([11, np.nan], "does not earn its place"),
-        ([10, 1], "makes no difference"),
+        ([9, 0.9], "rivals earn their place: they lower the deviance by 10.0%"),
+        ([9, 1.1], "have a mixed record"),
+        ([11, np.nan], "do not earn their place"),
+        ([10, 1], "make no difference"),
     ],
 )
-def test_the_term_for_rivals_is_judged_by_the_backtest(with_rivals, verdict):
+def test_the_terms_for_rivals_are_judged_by_the_backtest(with_rivals, verdict):
     models = ["pooled", "pooled with rivals"]
     scores = pd.DataFrame([[10, 1], with_rivals], models, ["deviance", "spend_miss"])
     assert verdict in evidence.rivals_record(scores)
