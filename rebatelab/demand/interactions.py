@@ -2,8 +2,8 @@
 
 Rivals: two terms per product, from its group's rates weighted by each product's share of the
 takings. The first is the sum of the others' rates; its slope is negative where they take its sales.
-The second is the variance of the group's rates, which lets one deep rebate differ from several
-shallow ones. Together they are the second-order expansion of a nested logit.
+The second is how unevenly the group is rebated, which lets one deep rebate differ from several
+shallow ones. Together they can take the form of a nested logit.
 
 Past demand (end of the paper's section 4): last week's sales and last week's rate. The plan holds
 one rate for weeks, so it uses the slope that remains once these have played out.
@@ -16,6 +16,22 @@ import numpy as np
 from rebatelab.arrays import Columns, Floats, Ints, ratio, totals
 from rebatelab.demand.blocks import PRICE, RATE, Block, centred
 from rebatelab.demand.parts import Parts
+
+
+# How fast a shopper's choice within a group turns with the rate. The spread's own slope makes up
+# for most of the difference where that is half or twice as fast.
+SHARPNESS = 10.0
+
+
+def moments(rate: Floats) -> Floats:
+    """The two functions of a rate that are summed over a group, weighted by share."""
+    return np.array([rate, np.expm1(SHARPNESS * rate)])
+
+
+def spread(mean: Floats, lift: Floats) -> Floats:
+    """From those sums: the group's inclusive value less its mean rate. Near the variance of its
+    rates when that is small, and 0 when they are all alike."""
+    return 2 * (np.log1p(lift) / SHARPNESS - mean) / SHARPNESS
 
 
 def with_rivals(blocks: Parts, groups: int, periods: int) -> Parts:
@@ -36,21 +52,23 @@ def _takings(block: Block) -> Floats:
 
 def _group_sums(block: Block) -> tuple[Ints, slice, Floats, Floats, Floats]:
     present, group = np.unique(block.about["group"], return_inverse=True)
-    weight, powers = _takings(block)[:, None], np.array([1, 2])
-    usual = weight * block.centre[:, RATE, None] ** powers
-    rate = block.terms[RATE] + block.centre[:, RATE, None]
-    moved = weight[..., None] * np.stack([rate, rate**2], axis=1) - usual[..., None]
-    weight, usual, moved = (totals(group, v, len(present)) for v in (weight[:, 0], usual, moved))
+    weight, centre = _takings(block), block.centre[:, RATE, None]
+    usual = moments(centre)
+    cells = usual[..., 0], moments(block.terms[RATE] + centre) - usual
+    usual, moved = (
+        totals(group, np.einsum("p,kp...->pk...", weight, v), len(present)) for v in cells
+    )
+    weight = totals(group, weight, len(present))
     return present, block.window, weight, usual, moved
 
 
-def _add_rivals(block: Block, takings: Floats, moments: Floats) -> Block:
+def _add_rivals(block: Block, takings: Floats, sums: Floats) -> Block:
     group = block.about["group"]
     share = ratio(_takings(block), takings[group])
-    mean, square = np.moveaxis(moments[group, :, block.window], 1, 0)
+    mean, lift = np.moveaxis(sums[group, :, block.window], 1, 0)
     own = share[:, None] * (block.terms[RATE] + block.centre[:, RATE, None])
     rivalled = (share < 1 - 1e-9) & block.about["grouped"]
-    terms = np.round([mean - own, square - mean**2], 12) * rivalled[:, None]
+    terms = np.round([mean - own, spread(mean, lift)], 12) * rivalled[:, None]
     about = block.about | {
         "share": share,
         "usual_rate": block.centre[:, RATE],

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Columns, Floats, Ints
+from rebatelab.arrays import Columns, Floats, Ints, totals
 from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.curves import Curve, curve_at
 from rebatelab.demand.history import control_values, days_of
+from rebatelab.demand.interactions import moments, spread
 from rebatelab.demand.level import Shocks
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
@@ -91,9 +92,9 @@ class Demand:
         factor: Floats | float = 1.0
         day = _days(rows["date"]) if "date" in rows else None
         if self.rivals:
-            others, spread = self._rivals_rates(place, rate, day)
+            others, uneven = self._rivals_rates(place, rate, day)
             intercept += self._column("rival_slope")[place] * others
-            intercept += self._column("spread_slope")[place] * spread
+            intercept += self._column("spread_slope")[place] * uneven
         if day is not None and self.model == "pooled":
             factor = self._calendar_factor(place, rate, day)
         curve = curve_at(self.model, intercept, price_slope, rebate_slope, price, factor)
@@ -145,19 +146,18 @@ class Demand:
         return factor
 
     def _rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
-        """For each row: its rivals' weighted rates, and the variance of its group's."""
+        """For each row: its rivals' weighted rates, and the spread of its group's."""
         group, share, usual = (self._details[n] for n in ("group", "share", "usual_rate"))
         when = np.zeros_like(place) if day is None else day
         # A product listed twice on a date starts a second scenario for that date.
         scenario = pd.Series(place).groupby([place, when]).cumcount()
 
-        def moment(power: int) -> Floats:
-            moved = pd.Series(share[place] * (rate**power - usual[place] ** power))
-            total = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
-            return total + np.bincount(group, share * usual**power)[group[place]]
-
-        mean = moment(1)
-        return mean - share[place] * rate, moment(2) - mean**2
+        moved = pd.DataFrame((share[place] * (moments(rate) - moments(usual[place]))).T)
+        sums = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
+        mean, lift = (
+            sums + totals(group, (share * moments(usual)).T, group.max() + 1)[group[place]]
+        ).T
+        return mean - share[place] * rate, spread(mean, lift)
 
     def _headline(self) -> str:
         statuses = self.table["status"].value_counts()

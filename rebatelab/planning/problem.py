@@ -17,6 +17,7 @@ import numpy as np
 
 from rebatelab.arrays import Floats, Ints, totals
 from rebatelab.demand.curves import Curve, Power
+from rebatelab.demand.interactions import SHARPNESS, moments, spread
 
 HIGHEST_RATE = 1 - 1e-9  # a log-linear curve is infinite at 1
 
@@ -28,7 +29,7 @@ class Rivalry:
     group: Ints
     share: Floats
     slope: Floats  # of the rivals' weighted rates
-    spread_slope: Floats  # of the variance of the group's rates
+    spread_slope: Floats  # of how unevenly the group is rebated
 
     def total(self, values: Floats) -> Floats:
         """For each product, the sum of `values` over its group."""
@@ -39,10 +40,16 @@ class Rivalry:
 
     def factor(self, rate: Floats, own: bool = True) -> Floats:
         """The multiplier on units. Without `own`, as if the product alone had no rebate."""
-        weighted, over = self.share * rate, self.total if own else self.others
-        mean = over(weighted)
-        spread = over(weighted * rate) - mean**2
-        return np.exp(self.slope * (mean - own * weighted) + self.spread_slope * spread)
+        mean, lift = (self.total if own else self.others)(self.share * moments(rate))
+        others = mean - own * self.share * rate
+        return np.exp(self.slope * others + self.spread_slope * spread(mean, lift))
+
+    def response(self, rate: Floats, amount: Floats) -> Floats:
+        """How the group's total `amount`, which goes with its units, moves with each rate."""
+        lift = moments(rate)[1]
+        turn = 2 * ((1 + lift) / (1 + self.total(self.share * lift)) - 1) / SHARPNESS
+        by_spread = turn * self.total(self.spread_slope * amount)
+        return self.share * (self.others(self.slope * amount) + by_spread)
 
 
 @dataclass(frozen=True)

@@ -43,13 +43,7 @@ class Local:
             sold_out = units > problem.stock * (1 - 1e-3)
             topped_up = -problem.outlay * ratio(gross, curve.slope) * (rate > problem.low + 1e-4)
             margin, spend = margin * ~sold_out, np.where(sold_out, topped_up, spend)
-        apart = 2 * (rate - rivalry.total(rivalry.share * rate))
-
-        def change(amount: Floats) -> Floats:
-            by_spread = apart * rivalry.total(rivalry.spread_slope * amount)
-            return rivalry.share * (rivalry.others(rivalry.slope * amount) + by_spread)
-
-        return cls(own, rate, change(margin), change(spend))
+        return cls(own, rate, rivalry.response(rate, margin), rivalry.response(rate, spend))
 
     def parts(self, rate: Floats) -> tuple[Floats, Floats]:
         value, spend = self.own.parts(rate)
@@ -95,12 +89,12 @@ def polished(problem: Problem, rate: Floats, budget: float, step: float | None =
     """
     if len(rate) > _HANDFUL or (step is None and problem.stock is None):
         return rate
-    at_once = min(len(rate), 3)
-    grid = np.array(list(product(range(-3, 4), repeat=at_once)))
+    at_once, reach = min(len(rate), 3), 8 if len(rate) <= 3 else 2
+    grid = np.array(list(product(range(-reach, reach + 1), repeat=at_once)))
     moves = np.vstack(
         [grid @ np.eye(len(rate))[list(some)] for some in combinations(range(len(rate)), at_once)]
     )
-    for size in np.repeat([4 * step, 2 * step, step] if step else 0.12 * 0.7 ** np.arange(22), 2):
+    for size in step * np.array([4, 2, 1, 1]) if step else 0.08 * 0.6 ** np.arange(15):
         tried = np.clip(np.round(rate + size * moves, 12), problem.low, problem.high)
         tried = np.vstack([rate, tried if step else within(problem, tried, budget)])
         value = np.where(problem.spend(tried) <= budget * (1 + 1e-9), problem.value(tried), -np.inf)

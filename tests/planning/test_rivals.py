@@ -14,19 +14,15 @@ from tests.planning.catalogues import brute_force, grid, outcome
 def judge_of(demand, **facts):
     """One week's objective and spend at rows of rates, through `predict`."""
     price, size = demand.table["price"].to_numpy(), len(demand.table)
-    # Log units are quadratic in the rates, so a few forecasts settle them everywhere.
-    rows = demand.table[["price"]].reset_index()
-    probes = np.random.default_rng(0).uniform(0, 0.4, (12, size))
-    forecasts = np.log([demand.predict(rows.assign(rate=rate)) for rate in probes])
 
-    def powers(rate):
-        padded = np.concatenate([rate, np.ones((*rate.shape[:-1], 1))], axis=-1)
-        left, right = np.triu_indices(size + 1)
-        return padded[..., left] * padded[..., right]
+    def judge(rate):
+        # Rows that repeat the products are further scenarios.
+        times = rate.size // size
+        rows = demand.table[["price"]].reset_index().iloc[np.tile(np.arange(size), times)]
+        units = demand.predict(rows.assign(rate=rate.ravel())).to_numpy()
+        return outcome(units.reshape(rate.shape), price, rate, **facts)
 
-    effects = np.linalg.lstsq(powers(probes), forecasts)[0]
-    assert powers(probes) @ effects == approx(forecasts)
-    return lambda rate: outcome(np.exp(powers(rate) @ effects), price, rate, **facts)
+    return judge
 
 
 def rates_of(plan):
