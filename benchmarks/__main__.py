@@ -1,4 +1,4 @@
-"""`python -m benchmarks [PART ...]` prints the tables of docs/performance.md and docs/accuracy.md."""
+"""`python -m benchmarks [PART ...]` prints the tables of the performance and accuracy pages."""
 
 import importlib
 import os

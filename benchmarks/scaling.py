@@ -1,4 +1,4 @@
-"""Time and peak memory at each size and ten times it. Memory is the whole process, input included."""
+"""Time and peak memory at each size and ten times it. Memory includes the input."""
 
 import numpy as np
 

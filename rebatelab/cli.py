@@ -217,7 +217,7 @@ def _plan(
 
     case = Case.of(sales, budget, days, products, **options)
     summary = case.summary()
-    # The report is the likelier to fail, so it goes first and a failure leaves every file as it was.
+    # The report is the likelier to fail, so it goes first: a failure leaves every file as it was.
     if report:
         from rebatelab.reporting.reports import write_page
 

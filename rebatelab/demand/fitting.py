@@ -71,7 +71,8 @@ def fit(
     firsts = np.cumsum([0, *(len(survey[0]) for survey in surveys)])
     catalogue = _Catalogue(
         Calendar.of(dated.index.to_numpy(), dated["rows"].to_numpy(), dated["units"].to_numpy()),
-        *(_distinct(labels, name) for name in ("category", rivals)),
+        _distinct(labels, "category"),
+        _distinct(labels, rivals),
         rivals,
         missing,
         {survey[0].index[0]: first for survey, first in zip(surveys, firsts, strict=False)},
@@ -80,7 +81,7 @@ def fit(
     if model in FORMS:
         fitted = joined(list(histories.gather(_fit_least_squares, model, catalogue)))
     else:
-        scales = _control_scales(sum(survey[2] for survey in surveys))
+        scales = _control_scales(np.sum([survey[2] for survey in surveys], axis=0))
         fitted, shocks = _fit_counts(histories, model, catalogue, scales, past_demand)
     fitted["category"] = _codes(labels, "category", catalogue.categories)
     if "cost" in labels:
@@ -100,7 +101,7 @@ def _survey(history: History) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
     dated = pd.DataFrame({"rows": np.bincount(since), "units": np.bincount(since, history.units)})
     moments = [[len(v), v.sum(), v @ v] for v in history.controls.values()]
     dated = dated.set_axis(dated.index + first)[dated["rows"].to_numpy() > 0]
-    return history.labels.set_axis(history.products), dated, np.reshape(moments, (-1, 3))
+    return history.labels.set_axis(history.products), dated, np.array(moments).reshape(-1, 3)
 
 
 def _control_scales(moments: Floats) -> Floats:

@@ -17,7 +17,6 @@ from rebatelab.arrays import Columns, Floats, Ints, ratio, totals
 from rebatelab.demand.blocks import PRICE, RATE, Block, centred
 from rebatelab.demand.parts import Parts
 
-
 # How fast a shopper's choice within a group turns with the rate. The spread's own slope makes up
 # for most of the difference where that is half or twice as fast.
 SHARPNESS = 10.0

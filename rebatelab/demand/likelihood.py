@@ -133,7 +133,7 @@ def fit_alone(block: Block) -> Columns:
     calendar = np.zeros((block.window.stop, 0))
     periods = block.live.sum(1)
     rows = np.bincount(block.sold // block.live.shape[1]) if block.inferred else periods
-    slopes = np.zeros(block.reach.shape)
+    slopes: Floats = np.zeros(block.reach.shape)
     usable = invert(weigh(block, slopes, calendar).information, block.reach > 0, rows)[1]
     # Where sales fell only on the days at one end of a term, no finite slope is the likeliest.
     # Those products are held to a lift of about e² across the term.

@@ -55,7 +55,8 @@ class Demand:
             row, column = np.argwhere(bad)[0]
             raise SettingError(
                 f'Product "{table.index[row]}" has {needed[column]} '
-                f"{table[needed[column]].iloc[row]}. Coefficients must be finite, and prices positive."
+                f"{table[needed[column]].iloc[row]}. Coefficients must be "
+                "finite, and prices positive."
             )
         errors = {f"{name}_se": 0.0 for name in COEFFICIENTS}
         status = pd.Categorical.from_codes(np.zeros(len(table), np.int8), ["ok"])
@@ -81,7 +82,8 @@ class Demand:
         if not (usable := (price > 0) & (rate >= 0) & (rate < 1)).all():
             row = rows.iloc[usable.argmin()]
             raise SettingError(
-                f'Product "{row["product"]}" has price {row["price"]} and rate {row["rate"]} in the '
+                f'Product "{row["product"]}" has price {row["price"]} and rate '
+                f"{row['rate']} in the "
                 "rows to predict. A price must be positive, and a rate from 0 to below 1."
             )
         intercept, price_slope, rebate_slope = (self._column(n)[place] for n in COEFFICIENTS)

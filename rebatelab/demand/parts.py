@@ -48,3 +48,7 @@ class Parts:
     def gather(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
         """A small result from each piece."""
         return each(lambda item: function(item, *shared), self.items)
+
+    def total(self, function: Callable[..., Any], *shared: Any) -> Any:
+        """The sum of those results."""
+        return sum(self.gather(function, *shared))

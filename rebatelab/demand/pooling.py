@@ -212,8 +212,10 @@ def _revise(
 
     categories = tier(information, pull, swings, variances[1, shop_of])
     weight = _independence(swings)
-    upward = categories.information, categories.pull, swings * weight[:, None, None]
-    shops = tier(*map(by_shop, upward), variances[2])
+    shop_swings = by_shop(swings * weight[:, None, None])
+    shops = tier(
+        by_shop(categories.information), by_shop(categories.pull), shop_swings, variances[2]
+    )
     parent, parent_covariance = shops.alone[shop_of], shops.covariance[shop_of]
     inherited = categories.inherited(parent_covariance)
     if spread:

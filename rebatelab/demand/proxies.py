@@ -29,7 +29,7 @@ class Habits:
 
 def with_proxies(blocks: Parts, calendar: Calendar) -> Parts:
     """The blocks, with proxies for the terms of those that have inferred zeros."""
-    change, scale, total, rows = sum(blocks.gather(_movement, len(calendar)))
+    change, scale, total, rows = blocks.total(_movement, len(calendar))
     phase = np.arange(len(calendar)) % calendar.week
     by_phase = np.eye(calendar.week)[phase]
     # Ten made-up pairs of days at the overall rate steady a weekday that has few of its own.
@@ -38,9 +38,9 @@ def with_proxies(blocks: Parts, calendar: Calendar) -> Parts:
     lasting = 1 - ratio(change @ by_phase + extra * overall, scale @ by_phase + extra, 1)
     decay = np.cumsum(np.log(np.clip(lasting, 1e-3, 0.999))[:, phase], axis=1)
     habits = Habits(decay, total, rows[0], calendar.week)
-    cross = sum(blocks.gather(_cross_products, habits))
+    cross = blocks.total(_cross_products, habits)
     weights = np.array([_weights(term) for term in cross])
-    due, found = sum(blocks.gather(_order_noise))
+    due, found = blocks.total(_order_noise)
     return blocks.map(_replace_terms, habits, weights, min(float(ratio(due, found, 1)), 1))
 
 

@@ -38,11 +38,14 @@ def tabulate(
 
     own = slice(2, 2 + len(controls))
     usual = fitted["usual"][:, own]
-    details = {name: values for name, values in fitted.items() if name in _DETAILS} | {
+    details: Columns = {name: values for name, values in fitted.items() if name in _DETAILS}
+    details |= {
         "selling": sold & ~fitted["stopped"],
         "usual": usual,
         "estimated": fitted["estimated"][:, RATE],
-        "usual_effect": fitted.get("usual_effect", np.vecdot(slopes[:, own], usual)),
+        "usual_effect": fitted["usual_effect"]
+        if "usual_effect" in fitted
+        else np.vecdot(slopes[:, own], usual),
     }
     if not table.index.is_monotonic_increasing:
         order = table.index.argsort()
@@ -94,7 +97,7 @@ def assumptions(
 
     def amount(name: str) -> str:
         periods = count(int(fitted[name].sum()), f"missing {calendar.period}")
-        return f"{periods} of {count(np.count_nonzero(fitted[name]), 'product')}"
+        return f"{periods} of {count(int((fitted[name] > 0).sum()), 'product')}"
 
     notes = []
     if fitted["zeros"].any():
@@ -118,12 +121,14 @@ def assumptions(
     if model == "pooled" and calendar.cut_short:
         notes += [
             f"The {'last' if end else 'first'} {calendar.period} sold under half as much as those "
-            "near it, so it is taken as cut short by the export, and does not set the level of sales."
+            "near it, so it is taken as cut short by the export, and does not "
+            "set the level of sales."
             for end in calendar.cut_short
         ]
     if model == "pooled" and abs((shift := fitted["shop_shift"][0]) - 1) > 0.2:
         notes.append(
-            f"Sales have lately stepped {'up' if shift > 1 else 'down'} by about {abs(shift - 1):.0%}, "
+            f"Sales have lately stepped {'up' if shift > 1 else 'down'} by "
+            f"about {abs(shift - 1):.0%}, "
             "and the forecast takes that to last. If it was a passing season, cut it from the file."
         )
     if stopped := int((table["status"] == "no recent sales").sum()):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.fitting import fit
 from rebatelab.demand.gaps import MISSING, with_zero_rows
@@ -34,7 +34,7 @@ def explained(sales: Any) -> pd.DataFrame:
     if sold.empty:
         raise SalesError("Nothing was sold, so there is nothing to explain.")
     history = History.of(sold)
-    columns = {}
+    columns: dict[tuple[str, str], Any] = {}
     for model, name in NAMES.items():
         fitted = least_squares(model, history.starts, history.price, history.rate, history.units)
         freedom = history.rows - 1 - fitted["slopes"].shape[1]
@@ -94,8 +94,9 @@ def backtest(
         }
         if rivals or past_demand:
             terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
-            options = {"rivals": rivals, "past_demand": past_demand, "missing": missing}
-            fits[f"pooled with {terms}"] = fit(past, controls=controls, **options)  # type: ignore[arg-type]
+            fits[f"pooled with {terms}"] = fit(
+                past, controls=controls, rivals=rivals, past_demand=past_demand, missing=missing
+            )
     average = filled.groupby("product")["units"].mean()
     future = future[(future["date"] >= cut) & (average.index.get_indexer(future["product"]) >= 0)]
     # A period without a sale does not show its rate, so steady sellers make the fairer test.
@@ -120,7 +121,7 @@ def backtest(
 
 def _calendar(day: Ints, units: Floats) -> Calendar:
     days, place = np.unique(day, return_inverse=True)
-    return Calendar.of(days, np.bincount(place), np.bincount(place, units))
+    return Calendar.of(days, np.bincount(place), totals(place, units, len(days)))
 
 
 def with_zeros(

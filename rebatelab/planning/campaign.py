@@ -114,7 +114,8 @@ class Campaign:
             unknown = (demand._column("price_slope") == 0) & (self.price != demand._column("price"))
             if unknown.any():
                 warn(
-                    f"The history cannot show what a new price does to {count(unknown.sum(), 'product')}, "
+                    "The history cannot show what a new price does to "
+                    f"{count(unknown.sum(), 'product')}, "
                     "so the plan expects the same units as at the old price."
                 )
         if self.objective == "profit":

@@ -59,8 +59,10 @@ class Plan:
         if problem.rivalry is not None:
             columns |= _split_lift(campaign, rate)
         table = pd.DataFrame(columns | {"reason": reason}, campaign.demand.table.index, copy=False)
-        totals = revenue.sum() - campaign.fee, spend.sum() + campaign.fee, columns["baseline"].sum()
-        return cls(table, *map(float, totals), multiplier, budget, campaign)  # type: ignore[call-arg]
+        earned, spent = float(revenue.sum()) - campaign.fee, float(spend.sum()) + campaign.fee
+        return cls(
+            table, earned, spent, float(columns["baseline"].sum()), multiplier, budget, campaign
+        )
 
     @property
     def days(self) -> float:

@@ -133,7 +133,7 @@ class Problem:
 
     def multiplier(self, rate: Floats) -> float:
         """The best return among the products that can take more."""
-        return float(np.max(self.returns(rate), where=rate < self.ceiling - 1e-9, initial=0))
+        return float(np.max(self.returns(rate) * (rate < self.ceiling - 1e-9), initial=0))
 
     def take(self, chosen: Any) -> "Problem":
         """The same problem for some of the products, which have no rivals."""

@@ -58,9 +58,11 @@ def reasons(
     elif len(rate) == 1:
         even = "as high as the budget allows"
 
-    codes = np.full(len(rate), len(cases), np.int8)
-    for code, holds in reversed(list(enumerate(cases.values()))):
-        np.copyto(codes, code, where=holds)
+    # Each product gets the first reason that holds.
+    rank = np.zeros(len(rate), np.int8)
+    for code, holds in enumerate(cases.values()):
+        np.maximum(rank, holds * np.int8(len(cases) - code), out=rank)
+    codes = len(cases) - rank
     said = [*cases, even]
     if campaign.highest is not None:
         codes[rate > campaign.highest + 1e-9] += len(said)

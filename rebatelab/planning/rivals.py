@@ -114,7 +114,8 @@ def _starts(problem: Problem) -> Mask:
 
 
 def _settle(problem: Problem, rate: Floats, budget: float, rounds: int) -> tuple[Floats, Floats]:
-    x, pace, move = np.ones(len(rate)), np.full(rate.shape, 0.6), 0 * rate
+    x: Floats = np.ones(len(rate))
+    pace, move = 0 * rate + 0.6, 0 * rate
     for _ in range(rounds):
         charged = Local.at(problem, rate).charged()
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rebatelab.arrays import Floats, ratio
+from rebatelab.arrays import Floats, Ints, ratio
 
 _CORE = 24
 _MOVES = np.arange(-3, 5)
@@ -52,14 +52,14 @@ def rounded(
     core = order[max(min(taken - _CORE // 2, len(order) - _CORE), 0) :][:_CORE]
     spend = parts(moved(steps))[1]
     left = budget - (spend.sum() - spend[core].sum())
-    options = np.array([[part[core] for part in parts(moved(move))] for move in _MOVES])
+    options = np.array([[part[core] for part in parts(moved(int(move)))] for move in _MOVES])
     best = _best_mix(options[:, 0].T, options[:, 1].T, left)
     if best is not None:
         steps[core] = _MOVES[best]
     return moved(steps)
 
 
-def _best_mix(values: Floats, spends: Floats, budget: float) -> Floats | None:
+def _best_mix(values: Floats, spends: Floats, budget: float) -> Ints | None:
     """One option from each row, for the most value within the budget."""
     value, spend, picks = np.zeros(1), np.zeros(1), np.zeros((1, 0), int)
     reserved = spends.min(1)[::-1].cumsum()[::-1] - spends.min(1)

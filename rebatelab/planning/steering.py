@@ -62,7 +62,8 @@ def replan(
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
         warn(
-            f"The sales end {count(unseen, 'day')} before today; nothing is counted as spent in them."
+            f"The sales end {count(unseen, 'day')} before today; nothing is "
+            "counted as spent in them."
         )
 
     # A week or month that straddles either end of the campaign counts by its days inside.
@@ -125,11 +126,8 @@ def _none(campaign: Campaign) -> Floats:
 
 
 def _day(name: str, value: Any) -> int:
-    try:
-        # Only year-first text is safe: 03/04/2026 is two different days.
-        date = (
-            pd.to_datetime(value, format="ISO8601") if not isinstance(value, int | float) else None
-        )
-        return int(np.datetime64(date.date(), "D").astype(int))  # type: ignore[union-attr]
-    except (ValueError, TypeError, AttributeError):
-        raise SettingError(f"{name} is {value!r}, but must be a date such as 2026-03-02.") from None
+    # Only year-first text is safe: 03/04/2026 is two different days.
+    date = pd.to_datetime(str(value), format="ISO8601", errors="coerce")
+    if pd.isna(date) or isinstance(value, int | float):
+        raise SettingError(f"{name} is {value!r}, but must be a date such as 2026-03-02.")
+    return int((date.tz_localize(None) - pd.Timestamp(0)).days)

@@ -59,7 +59,8 @@ def recommendation(case: Case) -> None:
             profit = f" **But profit should fall by {money(-plan.profit_gain)}.**"
     answer(
         opening + "Offer rebates of {rates} on {chosen:,} of your {products} for {days}, spending "
-        "about {spend}. Expect **{gain} more revenue** than with no rebates, after paying for them; "
+        "about {spend}. Expect **{gain} more revenue** than with no rebates, "
+        "after paying for them; "
         "nine times in ten, between {low} and {high}. That is {leads}." + profit,
         rates=rates,
         chosen=len(rebated),
@@ -79,8 +80,8 @@ def before_you_act(case: Case) -> None:
     spend = f"Spend should end between {low} and {high}, nine times in ten."
     if plan.interval("spend")[1] > 1.01 * plan.budget and "confidence" not in case.options:
         spend += (
-            f" The budget of {money(plan.budget)} holds only on average: re-plan each week, or pass "
-            "--confidence 0.9 to keep a reserve."
+            f" The budget of {money(plan.budget)} holds only on average: "
+            "re-plan each week, or pass --confidence 0.9 to keep a reserve."
         )
     _bullets([*([spend] if plan.spend else []), *plan.notes])
 
@@ -130,8 +131,8 @@ def where_the_money_goes(case: Case) -> None:
         _table(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
     if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:
         say(
-            "At regular prices, the rebates lift their products' sales by {lift}. Of that, {new} is "
-            "new to the shop and **{taken} is taken from rivals**.",
+            "At regular prices, the rebates lift their products' sales by "
+            "{lift}. Of that, {new} is new to the shop and **{taken} is taken from rivals**.",
             lift=money(lift),
             new=money(table["new"].sum()),
             taken=money(table["taken"].sum()),
@@ -166,8 +167,8 @@ def forecast_check(case: Case) -> None:
     if ours < 0.99 * plain:
         verdict = f"with {1 - ours / plain:.0%} less error than assuming that rebates do nothing"
     say(
-        "We hid the last {days}, fitted each method to the rest, and had it forecast those days for "
-        "{products}. The method behind this plan did so " + verdict + ".",
+        "We hid the last {days}, fitted each method to the rest, and had it "
+        "forecast those days for {products}. The method behind this plan did so " + verdict + ".",
         days=count(scores.attrs["days"], "day"),
         products=count(scores.attrs["products"], "product"),
     )
@@ -229,7 +230,8 @@ def what_not_to_trust(case: Case) -> None:
         if share >= 0.05:
             doubts.append(
                 f"{share:.0%} of the spend goes to products whose own history is thin, so that "
-                "their response is judged mostly from others. Trust the total more than any one row."
+                "their response is judged mostly from others. Trust the total "
+                "more than any one row."
             )
     if demand.model != "pooled":
         doubts.append(
@@ -248,7 +250,8 @@ def how_it_was_read(case: Case) -> None:
     if case.sales is not None:
         sales, reading = case.sales, case.sales.attrs["reading"]
         say(
-            "`{source}` ({layout}) gave {rows} for {products}, by {period}, from {first} to {last}.",
+            "`{source}` ({layout}) gave {rows} for {products}, by {period}, "
+            "from {first} to {last}.",
             source=reading["source"],
             layout=reading["layout"],
             rows=count(len(sales), "row"),

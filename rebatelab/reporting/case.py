@@ -70,7 +70,8 @@ class Case:
         files = list(sales) if isinstance(sales, list | tuple) else [sales]
         table = None
         if not (len(files) == 1 and Path(files[0]).is_dir() and "start" not in options):
-            table = read_sales(files, **reading | {"keep": _further(options)})
+            reading["keep"] = _further(options)
+            table = read_sales(files, **reading)
         source = files[0] if table is None else table
 
         if "start" in options:

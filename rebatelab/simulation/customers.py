@@ -13,8 +13,7 @@ class Crowd:
     """Customers in order of day, then trial, then arrival."""
 
     day: Ints
-    trial: Ints
-    shelf: Ints
+    seat: Ints  # trial * shelves + shelf
     attitude: Floats  # they buy when the chance of buying is above it
     taste: Floats  # which product of a shelf they pick
 
@@ -57,15 +56,14 @@ class Customers:
     def below(self, chance: Floats) -> Crowd:
         """Everyone who might buy when each shelf's chance is at most this. Most never do."""
         if (chance > self._ceiling).any():
-            self._ceiling = np.maximum(self._ceiling, 1.3 * chance)
-            columns = []
+            usual = self.market._choices(np.full(len(self.market.products), 0.15))[0][self.leader]
+            self._ceiling = np.maximum.reduce([self._ceiling, 1.2 * chance, usual])
+            columns, shelves = [], len(self.leader)
             for trial, (ends, shelf, attitude, taste) in enumerate(self.arrivals):
-                ceiling = self._ceiling[shelf if len(self.leader) > 1 else 0]
-                keen = np.flatnonzero(attitude < ceiling)
-                day = np.searchsorted(ends, keen, side="right").astype(np.int16)
-                columns.append(
-                    (day, np.full(len(keen), trial), shelf[keen], attitude[keen], taste[keen])
-                )
+                keen = np.flatnonzero(attitude < self._ceiling[shelf if shelves > 1 else 0])
+                today = np.diff(np.searchsorted(keen, ends), prepend=0)
+                day = np.repeat(np.arange(self.days, dtype=np.int16), today)
+                columns.append((day, trial * shelves + shelf[keen], attitude[keen], taste[keen]))
             joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
             order = np.argsort(joined[0], kind="stable")
             self._crowd = Crowd(*(column[order] for column in joined))

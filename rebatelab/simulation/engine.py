@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints
+from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.errors import SettingError, number
-from rebatelab.simulation.customers import Customers
+from rebatelab.simulation.customers import Crowd, Customers
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,8 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
     past[0][..., learning:] = price[:, None]
     rates, units = past[1][..., learning:], past[2][..., learning:]
     spend, wrl, lasted = np.zeros((trials, days)), np.zeros(trials), np.full(trials, float(days))
-    rate, left = np.zeros(shape), np.full(trials, float(budget))
+    rate: Floats = np.zeros(shape)
+    left = np.full(trials, float(budget))
 
     def dice(day: int) -> Floats:
         return np.array(
@@ -81,20 +82,22 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
         )
 
     for day in range(0, days, every):
-        known = [_frozen(part[..., : learning + day]) for part in past]
-        shop = Shop(day, days, budget, _frozen(left[:, None]), price, _frozen(rate), *known, dice)  # type: ignore[call-arg]
+        prices, offers, sales = (_frozen(part[..., : learning + day]) for part in past)
+        column, held = _frozen(left[:, None]), _frozen(rate)
+        shop = Shop(day, days, budget, column, price, held, prices, offers, sales, dice)
         rate = _decide(policy, shop)
         end, running = min(day + every, days), lasted == days
         offered = rate * running[:, None]
-        when, trial, product, rebated = _sales(customers, offered, day, end, left, lasted)
+        when, bought, rebated = _sales(customers, offered, day, end, left, lasted)
 
-        cell = trial * (end - day) + when - day
-        paid = price[product] * offered[trial, product] * rebated
-        spend[:, day:end] = np.bincount(cell, paid, trials * (end - day)).reshape(trials, -1)
+        cell, span = bought * (end - day) + (when - day), (*shape, end - day)
+        sold, with_rebate = (
+            np.bincount(cells, None, np.prod(span)).reshape(span) for cells in (cell, cell[rebated])
+        )
+        spend[:, day:end] = np.einsum("tp,tpd->td", price * offered, with_rebate)
         left = np.maximum(left - spend[:, day:end].sum(1), 0)
-        wrl += np.bincount(trial, (price[product] - paid) * rebated, trials)
-        cell = (trial * products + product) * (end - day) + when - day
-        units[..., day:end] = np.bincount(cell, None, units[..., day:end].size).reshape(*shape, -1)
+        wrl += (price * (1 - offered) * with_rebate.sum(2)).sum(1)
+        units[..., day:end] = sold
         rates[..., day:end] = offered[..., None] * (np.arange(day, end) <= lasted[:, None, None])
     revenue = price @ units - spend
     return Run(wrl, revenue.sum(1), revenue, spend, rates, lasted)
@@ -102,49 +105,49 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
 
 def _sales(
     customers: Customers, rate: Floats, day: int, end: int, left: Floats, lasted: Floats
-) -> tuple[Ints, Ints, Ints, Any]:
-    """Each sale's day, trial and product, and whether rebates still ran. Updates `lasted`."""
+) -> tuple[Ints, Ints, Mask]:
+    """Each sale's day, its place in `rate`, and whether rebates still ran. Updates `lasted`."""
     market, price = customers.market, customers.market._each("price")
     buys, share = market._choices(rate)
     buys = buys[:, customers.leader]
     crowd = customers.below(buys.max(0))
-    first, last = np.searchsorted(crowd.day, np.array([day, end], crowd.day.dtype))
-    keen = crowd.attitude[first:last] < buys[crowd.trial[first:last], crowd.shelf[first:last]]
-    buyer = first + np.flatnonzero(keen)
-    trial = crowd.trial[buyer]
-    product = _pick(customers, share, trial, crowd.shelf[buyer], crowd.taste[buyer])
-    cost = price[product] * rate[trial, product]
-    rebated = (lasted == customers.days)[trial]
+    today = slice(*np.searchsorted(crowd.day, np.array([day, end], crowd.day.dtype)))
+    buyer = today.start + np.flatnonzero(crowd.attitude[today] < buys.take(crowd.seat[today]))
+    bought = _pick(customers, share, crowd, buyer)
+    trial, cost = bought // len(price), (price * rate).take(bought)
+    rebated = (lasted == customers.days).take(trial)
 
     # Sums of rebates are inexact, and a budget that is met to the cent is not overdrawn.
     allowed = left + 1e-9 * price.max()
     short = np.bincount(trial, cost, len(left)) > allowed
     if not short.any():
-        return crowd.day[buyer], trial, product, rebated
-    queue = np.flatnonzero(short[trial])
+        return crowd.day[buyer], bought, rebated
+    queue = np.flatnonzero(short.take(trial))
     queue = queue[np.argsort(trial[queue].astype(np.int16), kind="stable")]
-    starts = np.flatnonzero(np.diff(trial[queue], prepend=-1))
-    running = np.cumsum(cost[queue])
-    running -= np.repeat((running - cost[queue])[starts], np.diff(starts, append=len(queue)))
-    late = queue[running > allowed[trial[queue]]]
+    lengths = np.bincount(trial, None, len(left))[short]
+    running, starts = np.cumsum(cost[queue]), np.cumsum(lengths) - lengths
+    over = running > np.repeat(np.append(0, running)[starts] + allowed[short], lengths)
+    late = queue[over]
     lasted[trial[late[::-1]]] = crowd.day[buyer[late[::-1]]]
     rebated[late] = False
+
+    # Those who come too late choose again, with no rebates.
     buys, share = market._choices(0 * rate)
-    shelf = crowd.shelf[buyer[late]]
-    product[late] = _pick(customers, share, trial[late], shelf, crowd.taste[buyer[late]])
+    bought[late] = _pick(customers, share, crowd, buyer[late])
     stays = np.ones(len(buyer), bool)
-    stays[late] = crowd.attitude[buyer[late]] < buys[0, customers.leader[shelf]]
-    return crowd.day[buyer[stays]], trial[stays], product[stays], rebated[stays]
+    stays[late] = crowd.attitude[buyer[late]] < buys[:, customers.leader].take(
+        crowd.seat[buyer[late]]
+    )
+    return crowd.day[buyer[stays]], bought[stays], rebated[stays]
 
 
-def _pick(customers: Customers, share: Floats, trial: Ints, shelf: Ints, taste: Floats) -> Ints:
-    """The product whose slice of the shelf's shares holds the customer's taste."""
-    if not customers.market._has_rivals:
-        return customers.leader[shelf]
+def _pick(customers: Customers, share: Floats, crowd: Crowd, buyer: Ints) -> Ints:
+    """The trial and product, as a flat index, whose slice of the shelf holds each buyer's taste."""
     order = np.argsort(customers.market._shelf, kind="stable")
-    slices = np.cumsum(share[:, order])
-    at = np.searchsorted(slices, trial * len(customers.leader) + shelf + taste)
-    return order[np.minimum(at, len(slices) - 1) % len(order)]
+    at = crowd.seat[buyer]
+    if customers.market._has_rivals:
+        at = np.searchsorted(np.cumsum(share[:, order])[:-1], at + crowd.taste[buyer])
+    return (np.arange(len(share))[:, None] * len(order) + order).take(at)
 
 
 def _frozen(values: Floats) -> Floats:

@@ -64,7 +64,7 @@ class _Menu:
 
     @classmethod
     def of(cls, attitude: Floats, price: float, odds: float, pull: float, budget: float) -> "_Menu":
-        anyway = np.count_nonzero(attitude < odds / (1 + odds))
+        anyway = int(np.count_nonzero(attitude < odds / (1 + odds)))
         # Those who buy anyway all take the rebate, which caps the rate.
         most = min(budget / price / max(anyway, 1), 1)
         rate = np.append(0, np.sort(_thresholds(attitude, odds, pull, most))[anyway:])
@@ -80,19 +80,22 @@ class _Menu:
         and keep count as the sale that overdraws it moves back through the queue.
         """
         price, anyway = self.price, round(self.revenue[0] / self.price)
+        rebates, gain = budget / price, best / price - anyway
         # Past this rate, too few rebates are paid to beat the best even if all were new sales.
-        most = budget / max(best - price * anyway + budget, 1e-300)
+        most = min(rebates / max(gain + rebates - 1, 1e-300), 1)
         threshold = _thresholds(self.attitude, self.odds, self.pull, most)
-        if budget <= 0 or not (threshold > self.rate[-1]).any():
+        # Some of the first in the queue buy anyway, which brings that rate down further.
+        for _ in range(4):
+            fewest = np.searchsorted(np.cumsum(threshold > 0), gain + rebates - most) + 1
+            most = min(most, rebates / fewest) if gain + rebates > most else most
+            threshold = threshold[threshold <= most]
+        if most <= self.rate[-1]:
             return best
         joining = np.argsort(threshold)[anyway + len(self.rate) - 1 :]
-        joins, queue, needs = (
-            [*threshold[joining].tolist(), most],
-            joining.tolist(),
-            threshold.tolist(),
-        )
+        joins, queue = [*threshold[joining].tolist(), most], joining.tolist()
+        needs = threshold.tolist()
         new, served = len(self.rate) - 1, anyway + len(self.rate) - 1
-        cut, next_join, rebates, rate = len(needs), 0, budget / price, float(self.rate[-1])
+        cut, next_join, rate = len(needs), 0, float(self.rate[-1])
         while True:
             limit = rebates / served if served else most
             if joins[next_join] <= limit:

@@ -163,9 +163,13 @@ class LearnThenCommit:
 
 def paper() -> dict[str, Policy]:
     """The seven policies of Table 3."""
-    fixed: dict[str, Policy] = {f"Fix-{points}%": Fixed(points / 100) for points in (5, 10, 15)}
-    fitted = {"Linear": Optimized("linear"), "Log-linear": Optimized("log-linear")}
-    return fixed | {"Hi-Lo": HiLo(), "Adaptive": Adaptive()} | fitted
+    return {
+        **{f"Fix-{points}%": Fixed(points / 100) for points in (5, 10, 15)},
+        "Hi-Lo": HiLo(),
+        "Adaptive": Adaptive(),
+        "Linear": Optimized("linear"),
+        "Log-linear": Optimized("log-linear"),
+    }
 
 
 def _plan(shop: Shop, model: str, headroom: float | None, draw: Floats | float = 0.0) -> Floats:

@@ -58,8 +58,9 @@ def shelves(count: int = 10, alone: int = 20, seed: int = 0, similarity: float =
 
 
 def audit(market: Market, plan: Plan, max_rate: Any = 1.0) -> pd.Series:
-    """A plan against the market's truth, as ratios: the gain `delivered` over the most that the
-    budget could attain, the gain `promised` over that delivered, and real `spend` over the budget."""
+    """A plan against the market's truth, as ratios: the gain `delivered` over the most that
+    the budget could attain, the gain `promised` over that delivered, and `spend` over the budget.
+    """
     days = round(plan.days)
     best = market.best_rates(plan.budget, days, max_rate)
     none, real, ideal = (market.expected(r, days).sum() for r in (0, plan.table["rate"], best))

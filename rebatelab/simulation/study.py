@@ -161,7 +161,7 @@ def sweep(
     for values in zip(*lists.values(), strict=True):
         point = dict(zip(lists, values, strict=True))
         changed = replace(market, **{name: point.pop(name) for name in of_market & set(lists)})
-        settings.append(_Setting(changed, **{"budget": budget} | options | point))
+        settings.append(replace(_Setting(changed, budget), **options | point))
     return _studies(settings, workers)
 
 
