@@ -64,7 +64,9 @@ class Calendar:
             sold = np.bincount(bare.index(days), units)
             for end, inward in ((0, 1), (len(sold) - 1, -1)):
                 edge, *alike = sold[end :: inward * bare.week][:7]
-                if min(alike) >= 50 and edge < min(alike) / 2:
+                # A holiday among those alike says nothing of what is usual.
+                least = min(filter(None, alike), default=0)
+                if least >= 50 and edge < least / 2:
                     cut_short.append(end)
         return cls(period, int(days[0]), recorded, open_weekdays, tuple(cut_short))
 

@@ -35,10 +35,11 @@ def recent_shift(
     path = np.ones(units.shape)
     recent = np.s_[:, : -1 - max(round(_SHIFT_DAYS / calendar.period_days), 3) : -1]
     units, fitted, flat = (values[recent] / dispersion for values in (units, fitted, flat))
-    # One bulk order is no step: a period counts only so far above its neighbours.
-    level = np.pad(ratio(units, fitted), ((0, 0), (1, 1)))
-    usual = fitted * np.maximum(np.maximum(level[:, :-2], level[:, 2:]), 1)
-    units = np.minimum(units, usual + 3 * np.sqrt(usual) + 2)
+    # A bulk order or half a day is no step: a period counts only so far beyond its neighbours.
+    level = np.pad(ratio(units, fitted, 1), ((0, 0), (1, 1)), constant_values=1)
+    low = fitted * np.minimum(np.minimum(level[:, :-2], level[:, 2:]), 1)
+    high = fitted * np.maximum(np.maximum(level[:, :-2], level[:, 2:]), 1)
+    units = np.clip(units, low - 3 * np.sqrt(low) - 2, high + 3 * np.sqrt(high) + 2)
     seen, due, held = (_SHIFT_SHAPE + np.cumsum(values, 1) for values in (units, fitted, flat))
 
     # The gamma-Poisson Bayes factor, by Stirling's formula.

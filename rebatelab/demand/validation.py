@@ -83,20 +83,7 @@ def backtest(
         )
     cut = np.datetime64(int(calendar.day(np.array(len(calendar) - held))), "D")
     past = sales[sales["date"] < cut]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        filled, future = with_zeros(past, controls, missing), with_zeros(sales, controls, missing)
-        fits = {
-            name: fit(filled, name, controls=controls, missing="gap")
-            if name in FORMS
-            else fit(past, name, controls=controls, missing=missing)
-            for name in ([models] if isinstance(models, str) else models)
-        }
-        if rivals or past_demand:
-            terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
-            fits[f"pooled with {terms}"] = fit(
-                past, controls=controls, rivals=rivals, past_demand=past_demand, missing=missing
-            )
+    filled, future = with_zeros(past, controls, missing), with_zeros(sales, controls, missing)
     average = filled.groupby("product")["units"].mean()
     future = future[(future["date"] >= cut) & (average.index.get_indexer(future["product"]) >= 0)]
     # A period without a sale does not show its rate, so steady sellers make the fairer test.
@@ -107,6 +94,18 @@ def backtest(
     if future.empty:
         raise SalesError("No product was on sale both before and during the held-out days.")
 
+    def fitted(model: str, **terms: Any) -> Demand:
+        rows, kind = (filled, "gap") if model in FORMS else (past, missing)
+        if model != "pooled":  # each product is fitted alone, so those not scored can go
+            rows = rows[rows["product"].isin(future["product"].unique())]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return fit(rows, model, controls=controls, missing=kind, **terms)
+
+    fits = {name: fitted(name) for name in ([models] if isinstance(models, str) else models)}
+    if rivals or past_demand:
+        terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
+        fits[f"pooled with {terms}"] = fitted("pooled", rivals=rivals, past_demand=past_demand)
     scores = {"no effect": _score(future, average[future["product"]].to_numpy())}
     for name, demand in fits.items():
         units = demand.predict(future).to_numpy()

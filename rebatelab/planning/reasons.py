@@ -44,7 +44,7 @@ def reasons(
     pays = steepness + offset > 0
     if problem.rivalry is not None:
         alone = problem.returns(problem.low) > multiplier
-        cases["no rebate: it would mostly take sales from its rivals"] = none & lowest & alone
+        cases["no rebate: too much of its lift would come from rivals"] = none & lowest & alone
     cases[f"no rebate: one would lose {aim}"] = none & ~pays
     if campaign.step:
         cases["no rebate: one step is more than it can use"] = none & (top | ~lowest)

@@ -74,6 +74,14 @@ def recommendation(case: Case) -> None:
     )
 
 
+def about_the_example(case: Case) -> None:
+    if case.example:
+        say(
+            "This is a made-up coffee shop. For your own, run "
+            "`rebatelab plan sales.csv --budget 5000 --days 84 --report plan.html`."
+        )
+
+
 def before_you_act(case: Case) -> None:
     plan = case.plan
     low, high = map(money, plan.interval("spend"))
@@ -117,7 +125,8 @@ def where_the_money_goes(case: Case) -> None:
         if 1 < categories < len(table) and len(table) > 30:
             display(plot_plan(plan, by="category"))
         display(plot_plan(plan))
-    shown = plan.top(20).drop(columns=["price", "previous_rate"], errors="ignore")
+    unsaid = ["price", "previous_rate", *["units", "revenue"] * ("taken" in table)]
+    shown = plan.top(20).drop(columns=unsaid, errors="ignore")
     if len(shown) < len(table):
         say(
             "These {shown} take the most. The file from `--out` lists all {all:,}.",
@@ -238,6 +247,10 @@ def what_not_to_trust(case: Case) -> None:
             f"The {demand.model} model takes each product's history at face value. On thin data "
             "it promises more than it delivers, and its intervals are too narrow."
         )
+    doubts.append(
+        "The intervals assume that the campaign's weeks are as changeable as the past ones. On "
+        "real supermarket sales with deep promotions, they held less often than nine times in ten."
+    )
     doubts.append(
         f'"Your recent rates" are each product\'s average over the last {RECENT_DAYS} days, held '
         "steady. Every forecast starts from the latest level of sales, and knows of no new event."

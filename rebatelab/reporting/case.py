@@ -41,6 +41,7 @@ class Case:
     sales: pd.DataFrame | None  # None for a folder, which is never held in memory
     plan: Plan
     options: dict[str, Any]
+    example: bool
 
     @classmethod
     def of(
@@ -54,8 +55,8 @@ class Case:
         steps = [_keywords(step, options) for step in (read_sales, fit, allocate, replan)]
         reading, fitting, planning, _ = steps
         if unknown := set(options).difference(*steps, ["start", "target", "rates"]):
-            raise SettingError(f"There is no option {min(unknown)!r}. See docs/reference.md.")
-        if not sales:
+            raise SettingError(f"There is no option {min(unknown)!r}. See rebatelab plan --help.")
+        if example := not sales:
             sales = data_file("example_sales.csv")
             products = products or data_file("example_products.csv")
         # The flags that settle how the sales are spelt hold for the shop's other files too.
@@ -76,16 +77,13 @@ class Case:
 
         if "start" in options:
             assert budget is not None
-            return cls(
-                table,
-                replan(source, budget, days, options["start"], **steering | planning),
-                options,
-            )
+            plan = replan(source, budget, days, options["start"], **steering | planning)
+            return cls(table, plan, options, example)
         demand = fit(source, options.get("model", "pooled"), **fitting)
         if budget is None:
             limits = {k: v for k, v in planning.items() if k not in ("explore", "seed")}
             budget = budget_for(demand, options["target"], days, **limits)
-        return cls(table, allocate(demand, budget, days, **planning), options)
+        return cls(table, allocate(demand, budget, days, **planning), options, example)
 
     def summary(self) -> str:
         """What the terminal shows."""

@@ -95,3 +95,12 @@ def test_a_last_week_cut_short_does_not_set_the_level():
     sales.loc[sales["date"] == START + pd.Timedelta(weeks=29), "units"] //= 7
     with pytest.warns(rl.DataWarning, match="cut short"):
         assert slope_and_level(rl.fit(sales)) == approx((4, 20), rel=0.05)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.6])
+def test_an_export_taken_during_the_day_does_not_set_the_level(share):
+    sales = steady(60, 113)
+    days = (sales["date"] - START).dt.days
+    sales.loc[days == 112, "units"] = (share * sales["units"]).round()
+    holiday = days == 105
+    assert slope_and_level(rl.fit(sales[~holiday])) == approx((4, 20), rel=0.05)
