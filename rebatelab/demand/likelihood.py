@@ -88,6 +88,16 @@ def _lift(block: Block, slopes: Floats) -> Floats:
     return np.exp(np.clip(exponent, -20, 20))
 
 
+def inflation(block: Block, slopes: Floats) -> Floats:
+    """Each product's variance over its mean once its sales are scaled to the proxies.
+
+    One sale can be scaled up to many, and must not then count as many witnesses.
+    """
+    line, lift = block.sold // block.units.shape[1], _lift(block, slopes)
+    scaled = block.units.ravel()[block.sold] / lift
+    return ratio(np.bincount(line, scaled / lift), np.bincount(line, scaled))
+
+
 def _days_with_a_sale(block: Block, slopes: Floats, fitted: Floats) -> tuple[Floats, Floats]:
     """Score and information from the part of each term that its proxy missed.
 

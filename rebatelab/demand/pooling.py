@@ -18,7 +18,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.blocks import Block
 from rebatelab.demand.calendar import weekly
-from rebatelab.demand.likelihood import Evidence, advance, weigh
+from rebatelab.demand.likelihood import Evidence, advance, inflation, weigh
 from rebatelab.demand.parts import Parts
 
 # A fixed number, so that a shop's result cannot depend on the shops fitted beside it.
@@ -151,6 +151,8 @@ def posterior(fitting: Fitting, design: Design, beliefs: Beliefs) -> tuple[Evide
         weeks = (due > 0).sum(1) * ratio(freedom, block.live.sum(1))
         clustered = (ratio(error**2, due).sum(1) + 15 * dispersion) / (weeks + 15)
         dispersion = np.maximum(dispersion, clustered)
+    if block.inferred:
+        dispersion = np.maximum(dispersion, unit * inflation(block, fitting.slopes))
     information = evidence.information / dispersion[:, None, None]
     pull = evidence.score / dispersion[:, None]
     pull += np.einsum("pij,pj->pi", information, fitting.slopes)

@@ -104,3 +104,13 @@ def test_an_export_taken_during_the_day_does_not_set_the_level(share):
     sales.loc[days == 112, "units"] = (share * sales["units"]).round()
     holiday = days == 105
     assert slope_and_level(rl.fit(sales[~holiday])) == approx((4, 20), rel=0.05)
+
+
+def test_two_sales_in_a_row_are_no_proof_of_a_steep_curve():
+    rng = np.random.default_rng(0)
+    rate, slope = promotions(rng, 200, 364), rng.normal(3, 2, (200, 1))
+    units = rng.poisson(0.5 * np.exp(slope * rate))
+    units[0], rate[0] = 0, 0
+    units[0, [89, 90, 216, 244, 279]], rate[0, 90] = [1, 2, 1, 1, 2], 0.5
+    fitted = rl.fit(table(units, rate).query("units > 0")).table.iloc[0]
+    assert fitted["rebate_slope"] < 7 and fitted["borrowed"] > 0.5
