@@ -42,6 +42,8 @@ def recommendation(case: Case) -> None:
         )
         return
     rates = " to ".join(dict.fromkeys(f"{rate:.1%}" for rate in (rebated.min(), rebated.max())))
+    if rebated.min() < 0.005 < rebated.max():
+        rates = f"up to {rebated.max():.1%}"
     leads = [
         f"{money(abs(lead))} {'more' if lead >= 0 else 'less'} than {name[0].lower()}{name[1:]}, "
         + (
