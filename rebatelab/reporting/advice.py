@@ -6,7 +6,13 @@ from IPython.display import HTML, display
 from rebatelab.display import as_html, money
 from rebatelab.errors import count
 from rebatelab.reporting.case import RECENT_DAYS, Case
-from rebatelab.reporting.figures.plans import plot_demand, plot_plan, plot_progress
+from rebatelab.reporting.figures.plans import (
+    plot_budgets,
+    plot_choices,
+    plot_demand,
+    plot_plan,
+    plot_progress,
+)
 from rebatelab.reporting.prose import answer, headline, say
 
 _MODEL_NAMES = {
@@ -84,6 +90,11 @@ def about_the_example(case: Case) -> None:
         )
 
 
+def alternatives(case: Case) -> None:
+    if case.choices["spend"].any():
+        display(plot_choices(case.choices))
+
+
 def before_you_act(case: Case) -> None:
     plan = case.plan
     low, high = map(money, plan.interval("spend"))
@@ -157,6 +168,14 @@ def where_the_money_goes(case: Case) -> None:
         )
         first = trial.sort_values("date", kind="stable").head(10).set_index("date")
         _table(first[["product"]].assign(rate=first["rate"].map("{:.0%}".format)))
+
+
+def other_budgets(case: Case) -> None:
+    if (curve := case.budgets())["gain"].any():
+        say("The best uses of the money come first, so each further unit earns less than the last.")
+        display(plot_budgets(curve, case.plan))
+    else:
+        say("On this evidence, no budget would earn anything.")
 
 
 def leading_curves(case: Case) -> None:

@@ -1,0 +1,52 @@
+"""The examples in the README and docs run, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import papermill
+import pytest
+
+import rebatelab as rl
+from tests.reporting.samples import rebatelab
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("sales", "products"):
+        shutil.copy(ROOT / f"data/example_{name}.csv", f"{name}.csv")
+    # Names and parameters are still checked; the notebooks themselves have their own tests.
+    monkeypatch.setattr(papermill, "execute_notebook", lambda notebook, *_, **__: notebook)
+    names = {}
+    for language, source in examples(page):
+        if language == "python":
+            exec(source, names)
+        elif language == "yaml":
+            Path("grid.yaml").write_text(source)
+        for line in re.findall(r"^rebatelab (.*)", source, re.M):
+            result = rebatelab(*shlex.split(line, comments=True))
+            assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_has_every_public_name():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    assert [name for name in rl.__all__ if f"rl.{name}" not in reference] == []
