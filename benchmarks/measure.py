@@ -19,6 +19,7 @@ def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The shortest of some runs, and the result."""
     best = np.inf
     for _ in range(repeats):
+        result = None  # so that two results are never in memory at once
         began = time.perf_counter()
         result = call()
         best = min(best, time.perf_counter() - began)

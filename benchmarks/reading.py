@@ -42,7 +42,7 @@ def read(reader: str, form: str, path: Path) -> tuple[float, list[float]]:
     call = (
         partial(pd.read_csv, path, **options) if reader == "pandas" else partial(read_sales, path)
     )
-    seconds, table = timed(call, repeats=1)
+    seconds, table = timed(call)
     gross = table["price"] * table["units"]
     return seconds, [table["units"].sum(), gross.sum(), gross @ table["rate"]]
 
