@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 reports: .venv/has-package
 	$(BIN)/rebatelab report --out reports
+	$(BIN)/python docs/headline.py
 
 test: .venv/has-test
 	$(BIN)/ruff check .
