@@ -19,7 +19,7 @@ lab: .venv/has-package
 	$(BIN)/jupyter-lab notebooks
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(PARTS)
 
 # Keeps the versions already locked; `make lock UPGRADE=--upgrade` moves to the newest.
 lock: | $(BIN)/pip
