@@ -16,7 +16,7 @@ from rebatelab.demand.history import History, days_of
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.model import MODELS, Demand
 from rebatelab.demand.uncertainty import Total, quantile
-from rebatelab.errors import DataWarning, SalesError, choice, number
+from rebatelab.errors import DataWarning, SalesError, choice, count, number
 from rebatelab.sales import as_sales
 
 NAMES = dict(zip(FORMS, ["Linear", "Log-linear", "Linear-NP", "Log-linear-NP"], strict=True))
@@ -79,7 +79,8 @@ def backtest(
     held = max(round(days / calendar.period_days), 1)
     if len(calendar) - held < 4:
         raise SalesError(
-            f"The history spans {span:.0f} days, too few to hold {days:.0f} out and fit the rest."
+            f"The history spans {count(round(span), 'day')}, too few to hold {days:.0f} out and "
+            "fit the rest."
         )
     cut = np.datetime64(int(calendar.day(np.array(len(calendar) - held))), "D")
     past = sales[sales["date"] < cut]

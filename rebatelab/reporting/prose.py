@@ -13,6 +13,12 @@ def say(template: str, /, **values: object) -> None:
     _show({"text/markdown": fill(template, values)})
 
 
+def bullets(sentences: list[str]) -> None:
+    """Show a list whose items stay text."""
+    values = {f"n{n}": sentence for n, sentence in enumerate(sentences)}
+    say("\n".join(f"- {{{name}}}" for name in values), **values)
+
+
 def answer(template: str, /, **values: object) -> None:
     """Like `say`, for the notebook's answer: it goes under the page's title and in the index."""
     _show({"text/markdown": fill(template, values)}, answer=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
-from IPython.display import HTML
+from IPython.display import HTML, display
 
 from rebatelab.display import as_html
 from rebatelab.simulation import Study
@@ -16,6 +16,11 @@ def show(frame: pd.DataFrame, formats: str | Mapping[Any, str] = ".1f", caption:
     cells = {name: frame[name].map(lambda x, spec=each[name]: _cell(x, spec)) for name in each}
     shown = pd.DataFrame(cells).rename_axis([name or "" for name in frame.index.names])
     return HTML(as_html([caption] if caption else [], shown))
+
+
+def put(words: pd.DataFrame) -> None:
+    """Display a table whose cells are already text."""
+    display(HTML(as_html([], words)))
 
 
 def _cell(value: Any, spec: str) -> str:
