@@ -23,6 +23,7 @@ from rebatelab.demand.pooled import SHOCK_GROUPS, design_for, fit_pooled, shock_
 from rebatelab.demand.proxies import with_proxies
 from rebatelab.demand.tabulation import assumptions, tabulate
 from rebatelab.errors import SettingError, choice, warn
+from rebatelab.sales import as_names
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def fit(
     """
     choice("model", model, [*MODELS, *(name for name in FORMS if name not in MODELS)])
     choice("missing", missing, MISSING)
-    controls = (controls,) if isinstance(controls, str) else tuple(dict.fromkeys(controls or ()))
+    controls = tuple(as_names(controls))
     reserved = {"product", "date", "price", "rate", "units", "rebate", "rival", "spread"}
     if clash := reserved.intersection([*controls, rivals]):
         raise SettingError(f'"{clash.pop()}" is part of the model, so it cannot be a further term.')

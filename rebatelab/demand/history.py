@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rebatelab.arrays import Columns, Floats, Ints
 from rebatelab.errors import SalesError
-from rebatelab.sales import as_sales, read_sales
+from rebatelab.sales import as_names, as_sales, read_sales
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class History:
 
     @classmethod
     def of(cls, sales: Any, controls: Sequence[str] = (), rivals: str | None = None) -> "History":
-        asked = list(dict.fromkeys([*controls, *([rivals] if rivals else [])]))
+        asked = further_columns(controls, rivals)
         sales = as_sales(sales, keep=asked)
         day = days_of(sales["date"])
         products, starts, order = _grouped(sales["product"], day)
@@ -66,6 +66,11 @@ class History:
             "lowest_rate": np.minimum.reduceat(self.rate, self.starts),
             "highest_rate": np.maximum.reduceat(self.rate, self.starts),
         }
+
+
+def further_columns(controls: Sequence[str] | None, rivals: str | None) -> list[str]:
+    """What a fit with these terms needs beyond the sales table's own columns."""
+    return as_names([*as_names(controls), *([rivals] if rivals else [])])
 
 
 def days_of(dates: pd.Series) -> Ints:

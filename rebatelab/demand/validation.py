@@ -12,12 +12,12 @@ from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.fitting import fit
 from rebatelab.demand.gaps import MISSING, with_zero_rows
-from rebatelab.demand.history import History, days_of
+from rebatelab.demand.history import History, days_of, further_columns
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.model import MODELS, Demand
 from rebatelab.demand.uncertainty import Total, quantile
 from rebatelab.errors import DataWarning, SalesError, choice, count, number
-from rebatelab.sales import as_sales
+from rebatelab.sales import as_names, as_sales
 
 NAMES = dict(zip(FORMS, ["Linear", "Log-linear", "Linear-NP", "Log-linear-NP"], strict=True))
 
@@ -68,8 +68,8 @@ def backtest(
     as a share of all spend; the real `spend`, and the model's 90% interval for it.
     """
     choice("missing", missing, MISSING)
-    controls = [controls] if isinstance(controls, str) else list(controls)
-    sales = as_sales(sales, keep=[*controls, *([rivals] if rivals else [])])
+    controls = as_names(controls)
+    sales = as_sales(sales, keep=further_columns(controls, rivals))
     calendar = _calendar(days_of(sales["date"]), sales["units"].to_numpy())
     if len(calendar) - 1 in calendar.cut_short:
         sales = sales[sales["date"] < sales["date"].max()]
@@ -103,7 +103,7 @@ def backtest(
             warnings.simplefilter("ignore", DataWarning)
             return fit(rows, model, controls=controls, missing=kind, **terms)
 
-    fits = {name: fitted(name) for name in ([models] if isinstance(models, str) else models)}
+    fits = {name: fitted(name) for name in as_names(models)}
     if rivals or past_demand:
         terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
         fits[f"pooled with {terms}"] = fitted("pooled", rivals=rivals, past_demand=past_demand)

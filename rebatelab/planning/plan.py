@@ -141,7 +141,7 @@ class Plan:
             )
         return tuple(notes)
 
-    @property
+    @cached_property
     def weak(self) -> bool:
         """Whether the history fails to show that rebates raise revenue."""
         demand = self._campaign.demand

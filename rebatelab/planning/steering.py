@@ -9,7 +9,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats
 from rebatelab.demand import fit
-from rebatelab.demand.history import days_of
+from rebatelab.demand.history import days_of, further_columns
 from rebatelab.display import money
 from rebatelab.errors import SettingError, count, number, warn
 from rebatelab.planning.allocation import best_plan, least_budget, rates_by_product
@@ -48,8 +48,7 @@ def replan(
     """
     budget, days = number("budget", budget, 0), number("days", days, 0, above=True)
     first = _day("start", start)
-    controls = [controls] if isinstance(controls, str) else list(controls)
-    sales = as_sales(sales, keep=[*controls, *([rivals] if rivals else [])])
+    sales = as_sales(sales, keep=further_columns(controls, rivals))
     if today is not None:
         sales = sales[days_of(sales["date"]) < _day("today", today)]
         if sales.empty:

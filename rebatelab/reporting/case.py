@@ -4,8 +4,7 @@ The command line and notebook 6 both start here, so the terminal and the report 
 """
 
 import inspect
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +15,9 @@ import pandas as pd
 
 from rebatelab.arrays import Floats
 from rebatelab.demand import backtest, fit
+from rebatelab.demand.history import further_columns
 from rebatelab.display import as_text, money
-from rebatelab.errors import DataWarning, SalesError, SettingError
+from rebatelab.errors import SalesError, SettingError
 from rebatelab.planning import Plan, allocate, budget_for, replan
 from rebatelab.planning.allocation import curve_of, least_budget, proposed, rates_by_product
 from rebatelab.planning.search import root
@@ -71,7 +71,7 @@ class Case:
         files = list(sales) if isinstance(sales, list | tuple) else [sales]
         table = None
         if not (len(files) == 1 and Path(files[0]).is_dir() and "start" not in options):
-            reading["keep"] = _further(options)
+            reading["keep"] = further_columns(options.get("controls"), options.get("rivals"))
             table = read_sales(files, **reading)
         source = files[0] if table is None else table
 
@@ -151,14 +151,6 @@ class Case:
         if self.sales is None:
             return None
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataWarning)
-                return backtest(self.sales, **_keywords(fit, self.options))
+            return backtest(self.sales, **_keywords(fit, self.options))
         except SalesError:
             return None
-
-
-def _further(options: dict[str, Any]) -> Sequence[str]:
-    controls = options.get("controls", [])
-    controls = [controls] if isinstance(controls, str) else controls
-    return [*controls, *filter(None, [options.get("rivals")])]

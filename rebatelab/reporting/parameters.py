@@ -8,6 +8,8 @@ from typing import Any
 
 import yaml
 
+from rebatelab.demand import MODELS
+from rebatelab.demand.gaps import MISSING
 from rebatelab.errors import SettingError, choice, number
 
 # Keywords of `number`. A name with no rule here or in `_fit` must have the type of its default.
@@ -29,10 +31,7 @@ LIMITS: dict[str, dict[str, Any]] = {
     "best_sellers": {"low": 0, "whole": True},
     "shops": {"low": 1, "whole": True},
 }
-CHOICES = {
-    "model": ("pooled", "poisson", "linear", "log-linear"),
-    "missing": ("auto", "zero", "gap"),
-}
+CHOICES = {"model": MODELS, "missing": MISSING}
 FILES = ("sales", "products")
 ONE_OR_MANY = ("sales", "rebate_value")
 

@@ -3,10 +3,11 @@
 from rebatelab.sales.dates import period_of
 from rebatelab.sales.journey import complete_journey
 from rebatelab.sales.products import read_products
-from rebatelab.sales.reading import as_sales, read_sales
+from rebatelab.sales.reading import as_names, as_sales, read_sales
 from rebatelab.sales.writing import check_output, replacing, write_table
 
 __all__ = [
+    "as_names",
     "as_sales",
     "check_output",
     "complete_journey",

@@ -51,8 +51,8 @@ def read_sales(
     week_one: the day on which week number 1 starts.
     decimal, encoding, sheet: the decimal mark, a text file's encoding, a workbook's sheet.
     """
-    keep = _listed(keep)
-    kept = [name for name in dict.fromkeys(keep) if name not in (*COLUMNS, "category", "cost")]
+    keep = as_names(keep)
+    kept = [name for name in keep if name not in (*COLUMNS, "category", "cost")]
     for name, value, allowed in (("period", period, PERIODS), ("discount", discount, KINDS)):
         if value is not None:
             choice(name, value, allowed)
@@ -95,7 +95,7 @@ def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
 
     A sound table may still be unsorted, or repeat a product and date.
     """
-    keep = _listed(keep)
+    keep = as_names(keep)
     if not (isinstance(source, pd.DataFrame) and _sound(source)):
         return read_sales(source, keep=keep)
     if missing := [name for name in keep if name not in source]:
@@ -136,8 +136,11 @@ def _sound(frame: pd.DataFrame) -> bool:
     return True
 
 
-def _listed(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def as_names(names: Iterable[str] | None) -> list[str]:
+    """None, one name or several, as a list without repeats."""
+    return (
+        [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
+    )
 
 
 def _day(value: str | dt.date | None) -> pd.Timestamp | None:
