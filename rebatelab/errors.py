@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from numbers import Real
 
 
@@ -30,9 +31,34 @@ class DataWarning(UserWarning):
     """Something was assumed or left out on the user's behalf."""
 
 
+class Note(str):
+    """A sentence on what was assumed, with the `money` at stake: 0 if routine, inf if vital."""
+
+    money: float
+
+    def __new__(cls, text: str, money: float = 0.0) -> "Note":
+        note = super().__new__(cls, text)
+        note.money = float(money)
+        return note
+
+
+# True while a command runs, so that messages name flags in place of keywords.
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as the user would type it: `--missing gap`, or `missing="gap"` in Python."""
+    if ON_COMMAND_LINE.get():
+        flag = "--" + name.replace("_", "-")
+        return flag if value is None or value is True else f"{flag} {value}"
+    if value is None:
+        return name
+    return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+
+
 def warn(message: str) -> None:
     """Issue a `DataWarning`. Call it once per cause, with a count in the message."""
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warnings.warn(DataWarning(message), stacklevel=3)
 
 
 def number(

@@ -16,11 +16,23 @@ _LARGEST_EXPONENT = 500.0
 
 
 @dataclass(frozen=True)
+class Depth:
+    """How much of each rate counts: a broken line from (0, 0) that all products share."""
+
+    rates: tuple[float, ...]
+    effective: tuple[float, ...]
+
+    def __call__(self, rate: Floats | float) -> Floats:
+        return np.interp(rate, self.rates, self.effective)
+
+
+@dataclass(frozen=True)
 class Linear:
     """q = level + slope * r, and never below zero."""
 
     level: Floats
     slope: Floats
+    smooth = True  # whether `best_rate` holds
 
     def units(self, rate: Floats | float) -> Floats:
         return np.maximum(self.level + self.slope * rate, 0)
@@ -39,6 +51,7 @@ class Power:
 
     level: Floats
     slope: Floats
+    smooth = True
 
     def units(self, rate: Floats | float) -> Floats:
         return self.level * np.exp(np.minimum(-self.slope * np.log1p(-rate), _LARGEST_EXPONENT))
@@ -53,16 +66,25 @@ class Power:
 
 @dataclass(frozen=True)
 class Exponential:
-    """q = level * exp(slope * r)."""
+    """q = level * exp(slope * r), or exp(slope * depth(r))."""
 
     level: Floats
     slope: Floats
+    depth: Depth | None = None
+
+    @property
+    def smooth(self) -> bool:
+        return self.depth is None
 
     def units(self, rate: Floats | float) -> Floats:
+        rate = rate if self.depth is None else self.depth(rate)
         return self.level * np.exp(np.minimum(self.slope * rate, _LARGEST_EXPONENT))
 
     def rate_for(self, units: Floats) -> Floats:
-        return np.log(units / self.level) / self.slope
+        rate = np.log(units / self.level) / self.slope
+        if self.depth is None:
+            return rate
+        return np.interp(rate, self.depth.effective, self.depth.rates, left=-1.0)
 
     def best_rate(self) -> tuple[Floats, Floats]:
         return 1.0 * (self.slope > 0), -1 / self.slope
@@ -78,6 +100,7 @@ def curve_at(
     rebate_slope: Floats,
     price: Floats,
     periods: Floats | float,
+    depth: Depth | None = None,
 ) -> Curve:
     """A model's coefficients as the curve of total units over `periods`, at `price`."""
     if model.startswith("linear"):
@@ -86,4 +109,4 @@ def curve_at(
     level = periods * np.exp(exponent)
     if model.startswith("log-linear"):
         return Power(level, -rebate_slope)
-    return Exponential(level, rebate_slope)
+    return Exponential(level, rebate_slope, depth)

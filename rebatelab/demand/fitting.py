@@ -11,18 +11,20 @@ from rebatelab.arrays import Columns, Floats, Ints, joined, ratio
 from rebatelab.demand import interactions
 from rebatelab.demand.blocks import Block, split
 from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.gaps import MISSING, find_gaps, with_zero_rows
+from rebatelab.demand.gaps import find_gaps, with_zero_rows
 from rebatelab.demand.history import History
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.level import Shocks
 from rebatelab.demand.likelihood import fit_alone
-from rebatelab.demand.model import MODELS, Demand
+from rebatelab.demand.model import Demand
 from rebatelab.demand.partitions import histories_of
 from rebatelab.demand.parts import Parts
 from rebatelab.demand.pooled import SHOCK_GROUPS, design_for, fit_pooled, shock_sums
 from rebatelab.demand.proxies import with_proxies
+from rebatelab.demand.results import Errors, Facts, Groups
+from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.tabulation import assumptions, tabulate
-from rebatelab.errors import SettingError, choice, warn
+from rebatelab.errors import warn
 from rebatelab.sales import as_names
 
 
@@ -46,6 +48,9 @@ def fit(
     rivals: str | None = None,
     past_demand: bool = False,
     missing: str = "auto",
+    events: Any = None,
+    country: str | None = None,
+    depth: bool = False,
 ) -> Demand:
     """Fit a demand curve to each product.
 
@@ -55,16 +60,10 @@ def fit(
     a promotion. `missing` says whether periods without a row had no sale ("zero") or are gaps in
     the record ("gap"); by default that is judged for each product.
     """
-    choice("model", model, [*MODELS, *(name for name in FORMS if name not in MODELS)])
-    choice("missing", missing, MISSING)
-    controls = tuple(as_names(controls))
-    reserved = {"product", "date", "price", "rate", "units", "rebate", "rival", "spread"}
-    if clash := reserved.intersection([*controls, rivals]):
-        raise SettingError(f'"{clash.pop()}" is part of the model, so it cannot be a further term.')
-    if model != "pooled" and (rivals or past_demand):
-        term = "rivals" if rivals else "past_demand"
-        raise SettingError(f'{term} needs model="pooled", but the model is "{model}".')
-
+    settings = FitSettings(
+        model, tuple(as_names(controls)), rivals, past_demand, missing, events, country, depth
+    )
+    controls = settings.controls
     histories = histories_of(sales, controls, rivals)
     surveys = list(histories.gather(_survey))
     labels = pd.concat([survey[0] for survey in surveys])
@@ -78,6 +77,8 @@ def fit(
         missing,
         {survey[0].index[0]: first for survey, first in zip(surveys, firsts, strict=False)},
     )
+    tried = pd.concat(histories.gather(History.tried))
+    spans = np.concatenate(list(histories.gather(History.promotion_spans)))
     shocks = Shocks.none()
     if model in FORMS:
         fitted = joined(list(histories.gather(_fit_least_squares, model, catalogue)))
@@ -92,7 +93,43 @@ def fit(
     notes = assumptions(model, fitted, table, catalogue.calendar)
     for note in notes:
         warn(note)
-    return Demand(model, table, controls, rivals, notes, catalogue.calendar, details, shocks)
+    d = details
+    facts = Facts(
+        d["category"],
+        1.0 * d["selling"],
+        d["estimated"],
+        np.zeros(len(table), bool),
+        d["personal_rate"],
+        d.get("cost"),
+    )
+    errors = Errors(
+        d["typical"],
+        d["level_variance"],
+        d.get("dispersion"),
+        d.get("variance"),
+        d.get("shared_errors"),
+    )
+    groups = Groups(d["group"], d["share"], d["usual_rate"]) if rivals else None
+    tried["product"] = table.index.get_indexer(tried["product"])
+    longest = spans.max() + catalogue.calendar.period_days if len(spans) else 0.0
+    return Demand(
+        model,
+        table,
+        controls,
+        rivals,
+        notes,
+        catalogue.calendar,
+        details,
+        shocks,
+        settings,
+        table.index,
+        facts,
+        errors,
+        groups,
+        None,
+        tried,
+        longest,
+    )
 
 
 def _survey(history: History) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:

@@ -13,7 +13,6 @@ from rebatelab.arrays import Floats, Ints, Mask, ranges
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.history import History
 
-MISSING = ("auto", "zero", "gap")
 _CHANCE = 1e-4
 _STOPPED_DAYS = 56
 

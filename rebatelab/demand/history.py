@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rebatelab.arrays import Columns, Floats, Ints
+from rebatelab.arrays import Columns, Floats, Ints, ratio
 from rebatelab.errors import SalesError
 from rebatelab.sales import as_names, as_sales, read_sales
 
@@ -24,6 +24,7 @@ class History:
     units: Floats
     controls: dict[str, Floats]
     labels: pd.DataFrame  # per product, from its latest row: category, cost, group of rivals
+    paid: Floats  # the rate with personal discounts
 
     @classmethod
     def of(cls, sales: Any, controls: Sequence[str] = (), rivals: str | None = None) -> "History":
@@ -40,8 +41,12 @@ class History:
         named = [name for name in dict.fromkeys(["category", "cost", rivals]) if name in sales]
         labels = sales[named].iloc[latest if isinstance(order, slice) else order[latest]]
         price, rate, units = (sales[n].to_numpy(float)[order] for n in ("price", "rate", "units"))
+        paid = rate
+        if "posted_rate" in sales:
+            posted = sales["posted_rate"].to_numpy(float, na_value=np.nan)[order]
+            rate = np.where(np.isnan(posted), paid, posted)
         numbers = {name: control_values(sales, name)[order] for name in controls}
-        return cls(products, starts, day, price, rate, units, numbers, labels)
+        return cls(products, starts, day, price, rate, units, numbers, labels, paid)
 
     @cached_property
     def rows(self) -> Ints:
@@ -62,10 +67,30 @@ class History:
         return {
             "price": self.price[self.ends],
             "rows": self.rows,
+            "personal_rate": np.zeros(len(self.rows))
+            if self.paid is self.rate
+            else ratio(self.total((self.paid - self.rate) * self.units), self.total(self.units)),
             "units": self.total(self.units),
             "lowest_rate": np.minimum.reduceat(self.rate, self.starts),
             "highest_rate": np.maximum.reduceat(self.rate, self.starts),
         }
+
+    def tried(self) -> pd.DataFrame:
+        """By product, and rate to the nearest percent: in how many `periods` it was posted."""
+        rows = np.flatnonzero(self.rate >= 0.005)
+        owner = np.searchsorted(self.starts, rows, side="right") - 1
+        percent = np.minimum(np.rint(100 * self.rate[rows]), 99).astype(int)
+        keys, periods = np.unique(100 * owner + percent, return_counts=True)
+        return pd.DataFrame(
+            {"product": self.products[keys // 100], "rate": keys % 100 / 100, "periods": periods}
+        )
+
+    def promotion_spans(self) -> Ints:
+        """For each run of rows with a rebate: the days from its first row to its last."""
+        on = self.rate >= 0.02
+        joined = np.append(False, on[1:] & on[:-1])
+        joined[self.starts] = False
+        return self.day[on & ~np.append(joined[1:], False)] - self.day[on & ~joined]
 
 
 def further_columns(controls: Sequence[str] | None, rivals: str | None) -> list[str]:

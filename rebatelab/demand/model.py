@@ -7,14 +7,15 @@ import pandas as pd
 
 from rebatelab.arrays import Columns, Floats, Ints, totals
 from rebatelab.demand.calendar import Calendar, weekday_of
-from rebatelab.demand.curves import Curve, curve_at
+from rebatelab.demand.curves import Curve, Depth, curve_at
 from rebatelab.demand.history import control_values, days_of
 from rebatelab.demand.interactions import moments, spread
 from rebatelab.demand.level import Shocks
+from rebatelab.demand.results import Errors, Facts, Groups
+from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
 
-MODELS = ("pooled", "poisson", "linear", "log-linear")
 COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
 
 
@@ -31,9 +32,32 @@ class Demand:
     controls: tuple[str, ...] = ()
     rivals: str | None = None
     notes: tuple[str, ...] = ()  # what was assumed in fitting
-    _calendar: Calendar = field(default_factory=lambda: Calendar.daily(0))
+    calendar: Calendar = field(default_factory=lambda: Calendar.daily(0))
     _details: Columns = field(default_factory=dict)
-    _shocks: Shocks = field(default_factory=Shocks.none)
+    shocks: Shocks = field(default_factory=Shocks.none)
+    settings: FitSettings = field(default_factory=FitSettings)
+    products: pd.Index = field(default_factory=lambda: pd.Index([]))
+    facts: Facts = field(default_factory=lambda: Facts.known(0))
+    errors: Errors | None = None
+    groups: Groups | None = None
+    depth: Depth | None = None
+    tried: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["product", "rate", "periods"], dtype=int)
+    )
+    longest_promotion: float = 0.0
+    shop_sales: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight"])
+    )
+
+    def __post_init__(self) -> None:
+        if self.errors is None:  # the curves were given, so the table is all there is
+            object.__setattr__(self, "products", self.table.index)
+            object.__setattr__(self, "facts", Facts.known(len(self.table)))
+            object.__setattr__(self, "settings", FitSettings(self.model))
+
+    def has_season(self, start: int, days: float) -> bool:
+        """Whether the history shows the `days` from day `start` in an earlier year."""
+        return "month" in self._details
 
     @classmethod
     def from_coefficients(cls, model: str, table: pd.DataFrame) -> "Demand":
@@ -65,7 +89,7 @@ class Demand:
     @property
     def period(self) -> str:
         """The period of the history: day, week or month."""
-        return self._calendar.period
+        return self.calendar.period
 
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """Expected units for rows with `product`, `price` and `rate`.
@@ -75,7 +99,7 @@ class Demand:
         """
         if absent := [name for name in ("product", "price", "rate") if name not in rows]:
             raise SettingError(f"The rows to predict have no column {', '.join(absent)}.")
-        place = self._places(rows["product"], "the rows to predict")
+        place = self.places(rows["product"], "the rows to predict")
         price, rate = (
             pd.to_numeric(rows[name], errors="coerce").to_numpy(float) for name in ("price", "rate")
         )
@@ -86,28 +110,39 @@ class Demand:
                 f"{row['rate']} in the "
                 "rows to predict. A price must be positive, and a rate from 0 to below 1."
             )
-        intercept, price_slope, rebate_slope = (self._column(n)[place] for n in COEFFICIENTS)
+        intercept, price_slope, rebate_slope = (self.column(n)[place] for n in COEFFICIENTS)
         for k, name in enumerate(self.controls):
             usual = self._details["usual"][place, k]
             value = control_values(rows, name) if name in rows else usual
-            intercept += self._column(f"{name}_slope")[place] * value
+            intercept += self.column(f"{name}_slope")[place] * value
         factor: Floats | float = 1.0
         day = _days(rows["date"]) if "date" in rows else None
         if self.rivals:
-            others, uneven = self._rivals_rates(place, rate, day)
-            intercept += self._column("rival_slope")[place] * others
-            intercept += self._column("spread_slope")[place] * uneven
+            others, uneven = self.rivals_rates(place, rate, day)
+            intercept += self.column("rival_slope")[place] * others
+            intercept += self.column("spread_slope")[place] * uneven
         if day is not None and self.model == "pooled":
             factor = self._calendar_factor(place, rate, day)
-        curve = curve_at(self.model, intercept, price_slope, rebate_slope, price, factor)
+        curve = curve_at(
+            self.model, intercept, price_slope, rebate_slope, price, factor, self.depth
+        )
         return pd.Series(np.nan_to_num(curve.units(rate)), rows.index, name="units")
 
-    def _column(self, name: str) -> Floats:
-        return self.table[name].to_numpy()
+    def column(self, name: str) -> Floats:
+        """A column of `table` in the order of `products`, however the table has been sorted."""
+        values = self.table[name]
+        if not values.index.equals(self.products):
+            if len(gone := self.products.difference(values.index)):
+                raise SettingError(
+                    f'Product "{gone[0]}" has been removed from demand.table. Fit again without '
+                    "it, or give it a max_rate of 0."
+                )
+            values = values.reindex(self.products)
+        return values.to_numpy(copy=True)
 
-    def _places(self, products: pd.Series | pd.Index, where: str) -> Ints:
-        """The row of `table` for each of `products`."""
-        index, names = self.table.index.astype("str"), pd.Index(products).astype("str")
+    def places(self, products: pd.Series | pd.Index, where: str) -> Ints:
+        """The place of each of `products` in `self.products`."""
+        index, names = self.products.astype("str"), pd.Index(products).astype("str")
         place = np.arange(len(index)) if index.equals(names) else index.get_indexer(names)
         if (place < 0).any():
             unknown = names[place < 0].unique()
@@ -118,19 +153,21 @@ class Demand:
             )
         return place
 
-    def _curve(self, price: Floats, days: float, start: int | None = None) -> Curve:
+    def curve(self, price: Floats, days: float, start: int | None = None) -> Curve:
         """Total units over `days` from day `start`, by default the first after the history."""
-        details, calendar = self._details, self._calendar
-        intercept, price_slope, rebate_slope = (self._column(name) for name in COEFFICIENTS)
+        details, calendar = self._details, self.calendar
+        intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
         start = calendar.next_day if start is None else start
         periods = calendar.periods_in(start, days, details.get("weekday"), details.get("month"))
         if "selling" in details:
             intercept = np.where(details["selling"], intercept + details["usual_effect"], 0)
             periods = periods * details["selling"]
-        return curve_at(self.model, intercept, price_slope, rebate_slope, price, periods)
+        return curve_at(
+            self.model, intercept, price_slope, rebate_slope, price, periods, self.depth
+        )
 
     def _calendar_factor(self, place: Ints, rate: Floats, day: Ints) -> Floats:
-        details, calendar = self._details, self._calendar
+        details, calendar = self._details, self.calendar
         period = calendar.index(day)
         factor = np.exp(np.vecdot(details["trend"][place], calendar.trend(period)))
         factor /= np.where(period < len(calendar), details["shift"][place], 1)
@@ -147,7 +184,7 @@ class Demand:
             factor *= np.exp(details["carry"][place] * change)
         return factor
 
-    def _rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
+    def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
         """For each row: its rivals' weighted rates, and the spread of its group's."""
         group, share, usual = (self._details[n] for n in ("group", "share", "usual_rate"))
         when = np.zeros_like(place) if day is None else day

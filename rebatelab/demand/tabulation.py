@@ -55,7 +55,15 @@ def tabulate(
 
 _DETAILS = {
     *("category", "cost", "group", "share", "usual_rate", "weekday", "month", "trend", "shift"),
-    *("carry", "typical", "dispersion", "variance", "level_variance", "shared_errors"),
+    *(
+        "personal_rate",
+        "carry",
+        "typical",
+        "dispersion",
+        "variance",
+        "level_variance",
+        "shared_errors",
+    ),
 }
 
 

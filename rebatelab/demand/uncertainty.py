@@ -34,19 +34,19 @@ class Total:
     others: Floats | None = None  # the rivals' weighted rates
 
     def variance(self, demand: Demand, days: float) -> float:
-        details, shocks, products = demand._details, demand._shocks, len(demand.table)
+        known, shocks, products = demand.errors, demand.shocks, len(demand.table)
         noise, moves, errors = self._sensitivities(demand, days)
         shared = np.zeros((*moves.shape, 2))
-        if "shared_errors" in details:
+        if known and known.shared is not None:
             columns = [0, 1, 2, 3 + len(demand.controls)][: moves.shape[1]]
-            shared = details["shared_errors"][:, columns]
+            shared = known.shared[:, columns]
         variance = noise + np.sum(moves**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
-        if "shared_errors" not in details:
+        if not known or known.shared is None:
             return float(variance)
 
-        weeks, listed = days / max(demand._calendar.period_days, 7), self.when.max() + 1
+        weeks, listed = days / max(demand.calendar.period_days, 7), self.when.max() + 1
         lasting = shocks.passing / shocks.weeks + shocks.drift * (weeks + 4) / 3
-        for tier, group in enumerate([np.zeros(products, int), details["category"]]):
+        for tier, group in enumerate([np.zeros(products, int), demand.facts.category]):
             cell = group[self.place] * listed + self.when
             by_week = np.bincount(cell, self.weight * self.units)
             variance += shocks.passing[tier] * (by_week**2).sum() / max(weeks / listed, 1)
@@ -57,16 +57,18 @@ class Total:
     def _sensitivities(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
         """The noise; then, by product, how the total moves with the level and with the slopes of
         price, rebate and rivals; and the standard errors of those."""
-        details, products = demand._details, len(demand.table)
+        known, products = demand.errors, len(demand.table)
 
         def detail(name: str, otherwise: float) -> Floats:
-            values = details.get(name, np.full(products, otherwise))
+            values = getattr(known, name, None)
+            if values is None:
+                return np.full(products, otherwise)
             return np.where(np.isfinite(values), values, otherwise)
 
-        periods = days / demand._calendar.period_days / (self.when.max() + 1)
+        periods = days / demand.calendar.period_days / (self.when.max() + 1)
         move, dispersion = self.weight * self.units, detail("dispersion", 1)[self.place]
-        terms = [np.log(self.price), self.rate]
-        if "variance" in details:
+        terms = [np.log(self.price), demand.depth(self.rate) if demand.depth else self.rate]
+        if known and known.variance is not None:
             logged, regressors = FORMS[demand.model]
             terms, spread = (regressors(self.price, self.rate) * 2)[:2], detail("variance", 0)
             if logged:
@@ -75,20 +77,20 @@ class Total:
                 move = self.weight * periods * (self.units > 0)
                 dispersion = ratio(spread[self.place] * periods, self.units)
         noise = float(self.weight**2 @ (dispersion * self.noisy))
-        if "typical" not in details:
+        if not known:
             return noise, np.zeros((products, 0)), np.zeros((products, 0))
 
         slots = {"price": 0, "rebate": 1}
         if self.others is not None:
             terms, slots["rival"] = [*terms, self.others], 2 + len(demand.controls)
         # Level and slopes are about independent when measured from the middle of the evidence.
-        typical = details["typical"][:, list(slots.values())][self.place].T
+        typical = known.typical[:, list(slots.values())][self.place].T
         levers = [
             move,
             *(move * (term - middle) for term, middle in zip(terms, typical, strict=True)),
         ]
         errors = [detail("level_variance", 0) ** 0.5]
-        errors += [np.nan_to_num(demand._column(f"{name}_slope_se")) for name in slots]
+        errors += [np.nan_to_num(demand.column(f"{name}_slope_se")) for name in slots]
         moves = [totals(self.place, lever, products) for lever in levers]
         return noise, np.transpose(moves), np.transpose(errors)
 

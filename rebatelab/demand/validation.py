@@ -11,10 +11,11 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.fitting import fit
-from rebatelab.demand.gaps import MISSING, with_zero_rows
+from rebatelab.demand.gaps import with_zero_rows
 from rebatelab.demand.history import History, days_of, further_columns
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.model import MODELS, Demand
+from rebatelab.demand.settings import MISSING
 from rebatelab.demand.uncertainty import Total, quantile
 from rebatelab.errors import DataWarning, SalesError, choice, count, number
 from rebatelab.sales import as_names, as_sales
@@ -163,12 +164,12 @@ def _score(rows: pd.DataFrame, forecast: Floats) -> dict[str, float]:
 def _interval(demand: Demand, rows: pd.DataFrame, units: Floats, held: int) -> dict[str, float]:
     if demand.model != "pooled":
         return {}
-    calendar = demand._calendar
+    calendar = demand.calendar
     period = calendar.index(days_of(rows["date"]))
     when = (period - period.min()) // calendar.week
     price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
-    place = demand._places(rows["product"], "the held-out rows")
-    others = demand._rivals_rates(place, rate, period)[0] if demand.rivals else None
+    place = demand.places(rows["product"], "the held-out rows")
+    others = demand.rivals_rates(place, rate, period)[0] if demand.rivals else None
     total = Total(place, when, rate, price, units, price * rate, units, others)
     mean, variance = units @ (price * rate), total.variance(demand, held * calendar.period_days)
     return {

@@ -170,7 +170,7 @@ def rates_by_product(demand: Demand, rates: Any, otherwise: Floats | float = 0.0
     if "rate" not in given:
         raise SettingError('The table of rates has no column "rate".')
     stated = given["rate"].dropna()
-    rate[demand._places(stated.index, "the table of rates")] = stated
+    rate[demand.places(stated.index, "the table of rates")] = stated
     return rate
 
 

@@ -58,14 +58,14 @@ class Campaign:
             raise SettingError(f"There is no option {min(unknown)!r} here. See help(allocate).")
         if not isinstance(demand, Demand):
             raise SettingError("A plan needs demand curves. Make them with rebatelab.fit(sales).")
-        known = {"price": demand._column("price"), "cost": demand._details.get("cost")}
+        known = {"price": demand.column("price"), "cost": demand.facts.cost}
         size = len(demand.table)
         known["min_rate"] = np.full(size, number("min_rate", min_rate or 0, 0, 1, below=True))
         if max_rate is not None:
             known["max_rate"] = np.full(size, number("max_rate", max_rate, 0, 1))
         if products is not None:
             given = read_products(products)
-            place = demand._places(given.index, "the products table")
+            place = demand.places(given.index, "the products table")
             for name in given.columns.drop("rate", errors="ignore"):
                 usual, stated = known.get(name), given[name].to_numpy(float)
                 known[name] = values = np.full(size, np.nan) if usual is None else usual.copy()
@@ -78,7 +78,7 @@ class Campaign:
         campaign = cls(
             demand,
             number("days", days, 0, 36_500, above=True),
-            demand._calendar.next_day,
+            demand.calendar.next_day,
             price,
             known["cost"],
             None if stock is None else np.where(np.isnan(stock), np.inf, stock),
@@ -99,7 +99,7 @@ class Campaign:
             if where.any():
                 at = where.argmax()
                 said = problem.format(*(f"{column[at]:g}" for column in columns))
-                raise SettingError(f'Product "{self.demand.table.index[at]}" has {said}.')
+                raise SettingError(f'Product "{self.demand.products[at]}" has {said}.')
 
         if self.cap is not None:
             low, cap = self.low, self.cap
@@ -111,7 +111,7 @@ class Campaign:
                 refuse(rounding.up(low, self.step) > cap + 1e-12, between, low, cap)
         if self.highest is not None:
             demand = self.demand
-            unknown = (demand._column("price_slope") == 0) & (self.price != demand._column("price"))
+            unknown = (demand.column("price_slope") == 0) & (self.price != demand.column("price"))
             if unknown.any():
                 warn(
                     "The history cannot show what a new price does to "
@@ -126,7 +126,7 @@ class Campaign:
     @cached_property
     def highest(self) -> Floats | None:
         """The highest rate in each product's history, if there is one."""
-        return self.demand._column("highest_rate") if "highest_rate" in self.demand.table else None
+        return self.demand.column("highest_rate") if "highest_rate" in self.demand.table else None
 
     @cached_property
     def problem(self) -> Problem:
@@ -137,7 +137,7 @@ class Campaign:
         if self.cap is not None:
             high = np.minimum(np.where(np.isnan(self.cap), high, self.cap), HIGHEST_RATE)
         if self.highest is not None:
-            high = high * ((self.highest > 0) & demand._details["selling"])
+            high = high * ((self.highest > 0) & demand.facts.selling)
             high = np.maximum(high, low)
         if self.band is not None:
             # The user's limits outrank the band, and the band outranks the history.
@@ -154,12 +154,12 @@ class Campaign:
         if self.objective == "profit" and self.cost is not None:
             margin = 1 - self.cost / self.price
         rivalry = None
-        if demand.rivals:
-            group, share = demand._details["group"], demand._details["share"]
+        if demand.groups:
+            group, share = demand.groups.group, demand.groups.share
             alone = (share == 0) | (share > 1 - 1e-9)
             group = np.where(alone, group.max() + np.cumsum(alone), group)
-            rivalry = Rivalry(group, share, *map(demand._column, ("rival_slope", "spread_slope")))
-        curve = demand._curve(self.price, self.days, self.start)
+            rivalry = Rivalry(group, share, *map(demand.column, ("rival_slope", "spread_slope")))
+        curve = demand.curve(self.price, self.days, self.start)
         return Problem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
 
     def variance(self, of: str, rate: Floats) -> float:

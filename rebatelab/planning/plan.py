@@ -58,7 +58,7 @@ class Plan:
         columns["baseline"] = base * price
         if problem.rivalry is not None:
             columns |= _split_lift(campaign, rate)
-        table = pd.DataFrame(columns | {"reason": reason}, campaign.demand.table.index, copy=False)
+        table = pd.DataFrame(columns | {"reason": reason}, campaign.demand.products, copy=False)
         earned, spent = float(revenue.sum()) - campaign.fee, float(spend.sum()) + campaign.fee
         return cls(
             table, earned, spent, float(columns["baseline"].sum()), multiplier, budget, campaign
@@ -152,7 +152,7 @@ class Plan:
         with np.errstate(all="ignore"):
             steepness, offset = self._campaign.problem.curve.best_rate()
             pays = (steepness > 0) & (steepness + offset > 0)
-        return not (demand._details["estimated"] & pays).any()
+        return not (demand.facts.estimated & pays).any()
 
     def _summary(self) -> list[str]:
         rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")

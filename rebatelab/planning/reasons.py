@@ -23,7 +23,7 @@ def reasons(
     top = best >= local.ceiling - 1e-9
     cases: dict[str, Mask] = {}
     if campaign.highest is not None:
-        cases["no rebate: it has no recent sales"] = none & ~campaign.demand._details["selling"]
+        cases["no rebate: it has no recent sales"] = none & ~campaign.demand.facts.selling
         cases["no rebate: it never had one, so the effect is unknown"] = none & (
             campaign.highest == 0
         )

@@ -56,7 +56,7 @@ def replan(
     demand = fit(
         sales, model, controls=controls, rivals=rivals, past_demand=past_demand, missing=missing
     )
-    whole, calendar = Campaign.of(demand, days, **options), demand._calendar
+    whole, calendar = Campaign.of(demand, days, **options), demand.calendar
     now = max(calendar.next_day if today is None else _day("today", today), first)
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
@@ -80,7 +80,7 @@ def replan(
             f"{money(budget)} spent. For a new one, use plan or give a later start."
         )
 
-    place = demand._places(sales["product"], "the sales")
+    place = demand.places(sales["product"], "the sales")
     latest = pd.Series(period).groupby(place).idxmax().to_numpy()
     previous = sales["rate"].to_numpy()[latest]
     if current is not None:

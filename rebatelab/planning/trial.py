@@ -25,14 +25,14 @@ def with_trial(plan: Plan, aside: float, seed: int) -> Plan:
     """The plan with a schedule whose higher rates are expected to cost `aside`."""
     campaign, demand = plan._campaign, plan._campaign.demand
     rng = np.random.default_rng(int(number("seed", seed, 0, whole=True)))
-    calendar, days = demand._calendar, campaign.days
+    calendar, days = demand.calendar, campaign.days
     length = calendar.period_days if calendar.period != "day" or days < 28 else 7.0
     offsets = np.arange(np.ceil(days / length - 0.05)) * length
     if len(offsets) < 2:
         raise SettingError(f"A trial needs two {calendar.period}s or more, but days is {days:g}.")
     share = np.minimum(days - offsets, length) / days
     rate, units = plan.table["rate"].to_numpy(), plan.table["units"].to_numpy()
-    unknown = ~demand._details.get("estimated", np.ones(len(rate), bool))
+    unknown = ~demand.facts.estimated
     top = np.full(len(rate), 0.9) if campaign.cap is None else np.fmin(campaign.cap, 0.9)
     stock = np.inf if campaign.stock is None else campaign.stock
 

@@ -43,14 +43,14 @@ def plot_demand(
     if products is None:
         takings = table["price"] * table.get("units", 1)
         products = list(takings.nlargest(4).index)
-    chosen = table.iloc[demand._places(pd.Index(products), "the products to plot")]
+    chosen = table.iloc[demand.places(pd.Index(products), "the products to plot")]
     columns = min(len(chosen), 2)
     rows = -(-len(chosen) // columns)
     figure = Picture(figsize=(7.5, 0.7 + 2.7 * rows))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     if sales is not None:
         sales = as_sales(sales)
-        sales = with_zeros(sales[sales["product"].isin(chosen.index)], calendar=demand._calendar)
+        sales = with_zeros(sales[sales["product"].isin(chosen.index)], calendar=demand.calendar)
     lifts = []
     for axes, (name, product) in zip(panels, chosen.iterrows(), strict=False):
         seen = None if sales is None else sales[sales["product"] == name]
@@ -91,10 +91,10 @@ def _draw_curve(
             0, 1.1 * max(seen["units"].quantile(0.99), near["units"].max(), curve[0], 1e-9)
         )
     axes.plot(rate, curve, color=BLUE, lw=2, label="fitted curve")
-    if demand.model in ("pooled", "poisson") and "typical" in demand._details:
+    if demand.model in ("pooled", "poisson") and demand.errors:
         at = demand.table.index.get_loc(name)
-        lever = (rate - demand._details["typical"][at, 1]) * product["rebate_slope_se"]
-        reach = 1.645 * np.sqrt(np.minimum(lever**2 + demand._details["level_variance"][at], 9))
+        lever = (rate - demand.errors.typical[at, 1]) * product["rebate_slope_se"]
+        reach = 1.645 * np.sqrt(np.minimum(lever**2 + demand.errors.level_variance[at], 9))
         axes.fill_between(
             rate, curve * np.exp(-reach), curve * np.exp(reach), color=BLUE, alpha=0.15, lw=0
         )
