@@ -19,16 +19,29 @@ from rebatelab.simulation.customers import Crowd, Customers
 class Shop:
     """All that a policy knows. It decides for many trials at once, so arrays have a row per trial.
 
-    `budget_left` is a column, so sums with it broadcast against (trial, product).
+    Attributes
+    ----------
+    day, days : int
+        Today, counted from 0, and the campaign's length.
+    budget : float
+        The whole campaign's budget.
+    budget_left : ndarray, (trial, 1)
+        A column, so that sums with it broadcast against (trial, product).
+    price : ndarray, (product,)
+        The regular prices.
+    rate : ndarray, (trial, product)
+        The rates in force until now; 0 at the start.
+    past_price, past_rate, past_units : ndarray, (trial, product, day)
+        The learning period, then the campaign so far.
     """
 
-    day: int  # from 0
+    day: int
     days: int
     budget: float
-    budget_left: Floats  # (trial, 1)
-    price: Floats  # (product,)
-    rate: Floats  # (trial, product): in force until now, 0 at the start
-    past_price: Floats  # (trial, product, day): the learning period, then the campaign so far
+    budget_left: Floats
+    price: Floats
+    rate: Floats
+    past_price: Floats
     past_rate: Floats
     past_units: Floats
     _dice: Callable[[int], Floats]

@@ -40,11 +40,11 @@ def optimum(customers: Customers, budget: float) -> Optimum:
         revenue = run(Fixed(rate), customers, budget).ed
         return Optimum(revenue, revenue, np.tile(rate, (len(revenue), 1)))
     price, base = market._each("price"), market._each("min_conversion")
-    odds, pull = base / (1 - base), market._pull
+    odds, slope = base / (1 - base), market._rate_utility
     found = []
     for _, shelf, attitude, _ in customers.arrivals:
         own = [attitude] if len(price) == 1 else [attitude[shelf == k] for k in range(len(price))]
-        menus = [_Menu.of(*each, budget) for each in zip(own, price, odds, pull, strict=True)]
+        menus = [_Menu.of(*each, budget) for each in zip(own, price, odds, slope, strict=True)]
         wrl, rate = _exact(menus, budget) if len(menus) <= 2 else _bound(menus, budget)
         found.append((wrl, menus[0].entire_duration(budget, wrl) if len(menus) == 1 else wrl, rate))
     return Optimum(*map(np.array, zip(*found, strict=True)))
@@ -57,21 +57,23 @@ class _Menu:
     attitude: Floats  # in order of arrival
     price: float
     odds: float
-    pull: float
+    slope: float
     rate: Floats
     revenue: Floats
     spend: Floats
 
     @classmethod
-    def of(cls, attitude: Floats, price: float, odds: float, pull: float, budget: float) -> "_Menu":
+    def of(
+        cls, attitude: Floats, price: float, odds: float, slope: float, budget: float
+    ) -> "_Menu":
         anyway = int(np.count_nonzero(attitude < odds / (1 + odds)))
         # Those who buy anyway all take the rebate, which caps the rate.
         most = min(budget / price / max(anyway, 1), 1)
-        rate = np.append(0, np.sort(_thresholds(attitude, odds, pull, most))[anyway:])
+        rate = np.append(0, np.sort(_thresholds(attitude, odds, slope, most))[anyway:])
         gross = price * (anyway + np.arange(len(rate)))
         kept = gross * rate <= budget
         rate, gross = rate[kept], gross[kept]
-        return cls(attitude, price, odds, pull, rate, gross * (1 - rate), gross * rate)
+        return cls(attitude, price, odds, slope, rate, gross * (1 - rate), gross * rate)
 
     def entire_duration(self, budget: float, best: float) -> float:
         """The best revenue under ED, given the `best` among rates that the budget covers.
@@ -83,7 +85,7 @@ class _Menu:
         rebates, gain = budget / price, best / price - anyway
         # Past this rate, too few rebates are paid to beat the best even if all were new sales.
         most = min(rebates / max(gain + rebates - 1, 1e-300), 1)
-        threshold = _thresholds(self.attitude, self.odds, self.pull, most)
+        threshold = _thresholds(self.attitude, self.odds, self.slope, most)
         # Some of the first in the queue buy anyway, which brings that rate down further.
         for _ in range(4):
             fewest = np.searchsorted(np.cumsum(threshold > 0), gain + rebates - most) + 1
@@ -118,10 +120,10 @@ class _Menu:
             best = earned if earned > best else best
 
 
-def _thresholds(attitude: Floats, odds: float, pull: float, most: float) -> Floats:
+def _thresholds(attitude: Floats, odds: float, slope: float, most: float) -> Floats:
     """The rate from which each customer buys, for those who do at rate `most`."""
-    keen = attitude[attitude < odds / (odds + np.exp(-pull * most))]
-    return ratio(np.log(keen / (1 - keen) / odds), pull)
+    keen = attitude[attitude < odds / (odds + np.exp(-slope * most))]
+    return ratio(np.log(keen / (1 - keen) / odds), slope)
 
 
 def _exact(menus: list[_Menu], budget: float) -> tuple[float, Floats]:

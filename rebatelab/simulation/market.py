@@ -35,20 +35,55 @@ _FIELDS = {
 
 @dataclass(frozen=True)
 class Market:
-    """Each field down to `jump` is a number, or one value per product. Defaults are Table 2's."""
+    """Customers whose true demand is known. The defaults are those of the paper's Table 2.
 
-    traffic: Any = 100  # μ: customers a day
-    price_sensitivity: Any = -0.08  # α₁
-    rebate_value: Any = 0.8  # f: what a rebate is worth to a customer, against a price cut
-    min_conversion: Any = 0.04  # the share who buy at the regular price with no rebate
+    Each parameter down to `jump` is a number, or a sequence with one value per product.
+
+    Parameters
+    ----------
+    traffic
+        μ, the mean number of customers a day.
+    price_sensitivity
+        α₁, the change in the log-odds of a sale for one more unit of price. Negative.
+    rebate_value
+        f, what a rebate is worth to a customer, as a share of an equal price cut.
+    min_conversion
+        The share of customers who buy at the regular price with no rebate. It sets α₀.
+    price
+        The regular price.
+    drift
+        The growth in traffic each week, as a share.
+    jump
+        A sudden change in traffic, as a share, from `jump_day` on.
+    jump_day : int
+        Counted from the campaign's first day, which is day 0 and a Monday.
+    weekdays : sequence of 7 floats, optional
+        Relative traffic from Monday to Sunday.
+    shelf : sequence of labels, optional
+        Products that share a label are substitutes, by nested logit (McFadden, 1978).
+    similarity : float
+        Of the products on a shelf: 0 is plain logit, and near 1 they are alike.
+    category : sequence of labels, optional
+        Shown in `history`, for the fit to pool by. It has no effect on demand.
+
+    Attributes
+    ----------
+    products : pandas.Index
+        The products' names: P1, P2 and so on.
+    """
+
+    traffic: Any = 100
+    price_sensitivity: Any = -0.08
+    rebate_value: Any = 0.8
+    min_conversion: Any = 0.04
     price: Any = 100
-    drift: Any = 0.0  # growth in traffic each week, as a share
-    jump: Any = 0.0  # a sudden change in traffic, as a share, from `jump_day` on
-    jump_day: int = 14  # counted from the campaign's first day, which is day 0 and a Monday
-    weekdays: Any = None  # relative traffic from Monday to Sunday
-    shelf: Any = None  # a label per product; those that share one are substitutes
-    similarity: float = 0.6  # of products on a shelf: 0 is plain logit, and near 1 they are alike
-    category: Any = None  # a label per product, which only the history shows
+    drift: Any = 0.0
+    jump: Any = 0.0
+    jump_day: int = 14
+    weekdays: Any = None
+    shelf: Any = None
+    similarity: float = 0.6
+    category: Any = None
 
     def __post_init__(self) -> None:
         for name, (low, high, open_ends) in _FIELDS.items():
@@ -85,7 +120,7 @@ class Market:
         return bool(self._shelf.max() + 1 < len(self.products))
 
     @cached_property
-    def _pull(self) -> Floats:
+    def _rate_utility(self) -> Floats:
         """Utility per unit of rate: −f α₁ p."""
         return -self._each("rebate_value") * self._each("price_sensitivity") * self._each("price")
 
@@ -111,16 +146,16 @@ class Market:
         price = regular if price is None else price
         appeal = (
             self._each("price_sensitivity") * (price - regular)
-            + self._pull * price / regular * rate
+            + self._rate_utility * price / regular * rate
         )
         buyers = traffic * self._each("min_conversion")
         base = self._by_shelf(buyers) / self._by_shelf(traffic)
         share = np.ones(appeal.shape)
         if self._has_rivals:
-            spread = 1 - self.similarity
-            weight = buyers * np.exp(np.clip(appeal / spread, -600, 600))
+            dissimilarity = 1 - self.similarity
+            weight = buyers * np.exp(np.clip(appeal / dissimilarity, -600, 600))
             share = weight / self._by_shelf(weight)
-            appeal = spread * np.log(self._by_shelf(weight) / self._by_shelf(buyers))
+            appeal = dissimilarity * np.log(self._by_shelf(weight) / self._by_shelf(buyers))
         return base / (base + (1 - base) * np.exp(-np.maximum(appeal, -600))), share
 
     def _units(self, day: Ints, rate: Floats, price: Floats | None = None) -> Floats:
@@ -141,8 +176,18 @@ class Market:
     def history(self, days: int = 84, seed: int = 0, rates: Floats | None = None) -> pd.DataFrame:
         """A sales table for the `days` before a campaign that starts on 2026-03-02.
 
-        Prices and rates are random, as in the learning period, unless `rates` gives them by day
-        and product; prices are then the regular ones.
+        Parameters
+        ----------
+        days, seed : int
+            The history's length, and the seed of its random draws.
+        rates : array, (day, product), optional
+            The rates to offer, at the regular prices. By default each day has a rate from 0 to
+            20% and a price within 5% of the regular one, at random, as in a learning period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `product`, `date`, `price`, `rate` and `units`, and any `category` and `shelf`.
         """
         days = int(number("days", days, 1, whole=True))
         rng = np.random.default_rng(int(number("seed", seed, 0, whole=True)))
@@ -160,7 +205,20 @@ class Market:
         return pd.DataFrame(columns)
 
     def expected(self, rates: Any, days: int = 84) -> pd.DataFrame:
-        """The true expected `units`, `revenue` and `spend` by product, at rates held for `days`."""
+        """What fixed rates are truly expected to bring, with no budget to stop them.
+
+        Parameters
+        ----------
+        rates : float, sequence or pandas.Series
+            One rate for all products, or one for each.
+        days : int
+            How long they are held.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By product: `rate`, `units`, `revenue` net of rebates, and `spend`.
+        """
         rates = rates.reindex(self.products) if isinstance(rates, pd.Series) else rates
         rate = np.zeros(len(self.products)) + np.asarray(rates, float)
         for extreme in (rate.min(), rate.max()):
@@ -176,22 +234,39 @@ class Market:
         return pd.DataFrame(columns, self.products)
 
     def best_rates(self, budget: float, days: int = 84, max_rate: float = 1.0) -> pd.Series:
-        """The fixed rates with the most expected revenue, for one who knows the market."""
+        """The fixed rates with the most expected revenue, for one who knows the market.
+
+        Parameters
+        ----------
+        budget : float
+            The most that the rates may be expected to spend.
+        days : int
+            The campaign's length.
+        max_rate : float or array
+            A cap on the rates.
+
+        Returns
+        -------
+        pandas.Series
+            The rate by product.
+        """
         price, visitors = (
             self._each("price"),
             self._by_shelf(self._visitors(np.arange(days))).sum(0),
         )
-        budget, spread = number("budget", budget, 0), 1 - self.similarity
+        budget, dissimilarity = number("budget", budget, 0), 1 - self.similarity
 
-        # At the optimum, price * (x − rate − spread / pull) is the same along a shelf.
+        # At the optimum, price * (x − rate − dissimilarity / utility) is the same along a shelf.
         def rates(x: Floats) -> Floats:
             def at(common: Floats) -> Floats:
-                return np.clip(x - ratio(spread, self._pull, 1) - common / price, 0, max_rate)
+                return np.clip(
+                    x - ratio(dissimilarity, self._rate_utility, 1) - common / price, 0, max_rate
+                )
 
             def excess(common: Floats) -> Floats:
                 buys, share = self._choices(at(common))
                 worth = self._by_shelf(share * price * (x - at(common)))
-                return common - (1 - spread * (1 - buys)) * worth
+                return common - (1 - dissimilarity * (1 - buys)) * worth
 
             return at(root(excess, self._by_shelf(price), 1e-9 * self._by_shelf(price)))
 

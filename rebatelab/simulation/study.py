@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Columns, ratio
+from rebatelab.arrays import Floats, ratio
 from rebatelab.display import as_html, money
 from rebatelab.errors import SettingError, choice, count, number
 from rebatelab.simulation import hindsight
@@ -25,15 +26,33 @@ OPTIMUM = "Optimum"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The results of `simulate`. Scores are in % of the `yardstick`'s revenue in the same trial."""
+    """The results of `simulate`. Scores are in % of the `yardstick`'s revenue in the same trial.
+
+    "While rebate lasts" (WRL) counts revenue until the budget is gone, and "entire duration" (ED)
+    to the campaign's last day.
+
+    Attributes
+    ----------
+    market, budget, days
+        As given to `simulate`.
+    table : pandas.DataFrame
+        By policy: the mean scores `wrl` and `ed`, and their standard deviations `wrl_sd`, `ed_sd`.
+    trials : pandas.DataFrame
+        By policy and trial: the scores `wrl` and `ed`, `revenue` (ED), `spend`, and the whole days
+        that the budget `lasted`.
+    rates : pandas.DataFrame
+        The mean rate while rebates ran: a row per policy and for "Optimum", a column per product.
+    paths : pandas.DataFrame
+        By policy (with "Optimum") and day: the mean `revenue`, `spend` and `rate` offered.
+    yardstick : str
+        What scores are measured against, in words.
+    """
 
     market: Market
     budget: float
     days: int
-    # By policy and trial: the scores wrl and ed, revenue (ED), spend, and days the budget lasted.
     trials: pd.DataFrame
-    rates: pd.DataFrame  # mean rate while rebates ran, by policy and product, with the optimum's
-    # By policy and day, with the optimum's: mean revenue, spend, and rate offered.
+    rates: pd.DataFrame
     paths: pd.DataFrame
 
     @property
@@ -50,8 +69,23 @@ class Study:
         return table.fillna(0.0)
 
     def compare(self, policy: str, scenario: str = "wrl", level: float = 0.95) -> pd.DataFrame:
-        """Paired t-tests of `policy` against each other one: its `lead` in points, the interval
-        for that from `low` to `high`, `t` and the two-sided `p`."""
+        """Paired t-tests of one policy against each of the others.
+
+        Parameters
+        ----------
+        policy : str
+            Its name in `table`.
+        scenario : {"wrl", "ed"}
+            Which score to compare.
+        level : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By other policy: the `lead` of `policy` in points, its interval from `low` to `high`,
+            `t`, and the two-sided `p`.
+        """
         from scipy import stats
 
         number("level", level, 0, 1, above=True, below=True)
@@ -86,8 +120,7 @@ class _Setting:
     learning_days: int = 84
 
     def checked(self) -> "_Setting":
-        if not isinstance(self.market, Market):
-            raise SettingError(f"market is {self.market!r}, but must be a rebatelab.Market.")
+        _check_market(self.market)
         policies = paper() if self.policies is None else self.policies
         if not isinstance(policies, Mapping) or not policies or OPTIMUM in policies:
             raise SettingError(f'policies must map names, other than "{OPTIMUM}", to policies.')
@@ -124,10 +157,31 @@ def simulate(
     learning_days: int = 84,
     workers: Any = None,
 ) -> Study:
-    """Run `policies`, by default the paper's seven, after `learning_days` of random rates.
+    """Race policies on the same simulated customers (section 7.2 of the paper).
 
-    `workers` is a number of processes or a Dask client. By default long studies use every core,
-    or the Dask cluster if a client is active. It never changes the results.
+    Parameters
+    ----------
+    market : Market
+        The truth, which no policy sees.
+    budget : float
+        Rebates stop at the first sale that would overdraw it.
+    days : int
+        The campaign's length.
+    trials : int
+        How many campaigns to run, each with its own history and customers.
+    seed : int
+        A trial depends on the seed and its own number alone.
+    policies : mapping of str to policy, optional
+        By default the paper's seven. See `rebatelab.policies`.
+    learning_days : int
+        Days of free history, at random prices and rates, before the campaign.
+    workers : int or distributed.Client, optional
+        By default long studies use every core, or the Dask cluster if a client is active. It
+        never changes the results.
+
+    Returns
+    -------
+    Study
     """
     return _studies(
         [_Setting(market, budget, days, trials, seed, policies, learning_days)], workers
@@ -142,45 +196,81 @@ def sweep(
     workers: Any = None,
     **options: Any,
 ) -> list[Study]:
-    """A study for each position in the equally long lists of `vary`.
+    """`simulate` at several settings, as in the paper's sensitivity analysis (section 7.3.1).
 
-    Its keys are fields of the market or arguments of `simulate`, as in
-    `sweep(market, {"traffic": [10, 100], "budget": [500, 5000]})`.
+    Parameters
+    ----------
+    market : Market
+        The market that each study starts from.
+    vary : mapping of str to list
+        Equally long lists, by field of the market or argument of `simulate`. Each position is one
+        study, as in `{"traffic": [10, 100], "budget": [500, 5000]}`.
+    budget : float
+        As for `simulate`.
+    workers : int or distributed.Client, optional
+        As for `simulate`.
+    **options
+        Fields of the market or arguments of `simulate` that hold for every study.
+
+    Returns
+    -------
+    list of Study
+        In the order of the lists.
     """
-    lists = {name: list(values) for name, values in vary.items()}
+    _check_market(market)
+    lists = _lists(vary)
     of_market = {field.name for field in fields(Market)}
+    known = sorted(of_market | {field.name for field in fields(_Setting)} - {"market"})
     for name in [*lists, *options]:
-        choice(
-            "A setting of the sweep",
-            name,
-            sorted(of_market | {f.name for f in fields(_Setting)[1:]}),
-        )
-    if len({len(values) for values in lists.values()}) != 1:
-        raise SettingError("The lists in vary must be equally long: each position is one study.")
+        choice("A setting of the sweep", name, known)
     settings = []
     for values in zip(*lists.values(), strict=True):
-        point = dict(zip(lists, values, strict=True))
-        changed = replace(market, **{name: point.pop(name) for name in of_market & set(lists)})
-        settings.append(replace(_Setting(changed, budget), **options | point))
+        point = {"budget": budget} | options | dict(zip(lists, values, strict=True))
+        changed = replace(market, **{name: point.pop(name) for name in of_market & set(point)})
+        settings.append(_Setting(changed, **point))
     return _studies(settings, workers)
+
+
+def _check_market(market: object) -> None:
+    if not isinstance(market, Market):
+        raise SettingError(f"market is {market!r}, but must be a rebatelab.Market.")
+
+
+def _lists(vary: Any) -> dict[str, list[Any]]:
+    if not hasattr(vary, "items") or not len(vary):
+        raise SettingError('vary must map settings to lists, as in {"traffic": [10, 100]}.')
+    lists = {}
+    for name, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise SettingError(f"vary gives {values!r} for {name}, but needs a list of values.")
+        lists[name] = list(values)
+    if len({len(values) for values in lists.values()}) != 1:
+        raise SettingError("The lists in vary must be equally long: each position is one study.")
+    return lists
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What one piece of a study found. Rates and paths end with the optimum's."""
+
+    scores: Floats  # (policy, trial, column of Study.trials)
+    rates: Floats  # (policy, product), summed over the trials
+    paths: Floats  # (policy, day, column of Study.paths), summed likewise
 
 
 def _studies(settings: list[_Setting], workers: Any) -> list[Study]:
     settings = [setting.checked() for setting in settings]
     pieces = [setting.pieces() for setting in settings]
     done = results(_race, [piece for own in pieces for piece in own], workers, "Trials")
-    studies = []
-    for setting, own in zip(settings, pieces, strict=True):
-        scores, sums = [], {"rates": np.zeros(1), "paths": np.zeros(1)}
-        for _, piece in zip(own, done, strict=False):
-            scores.append(piece["scores"])
-            sums = {name: total + piece[name] / setting.trials for name, total in sums.items()}
-        studies.append(_study(setting, np.concatenate(scores, axis=1), sums))
+    studies = [
+        _study(setting, list(islice(done, len(own))))
+        for setting, own in zip(settings, pieces, strict=True)
+    ]
     list(done)  # lets the progress bar and the workers finish
     return studies
 
 
-def _race(piece: tuple[_Setting, range]) -> Columns:
+def _race(piece: tuple[_Setting, range]) -> _Outcome:
     setting, trials = piece
     customers = Customers(setting.market, setting.days, setting.learning_days, setting.seed, trials)
     best = hindsight.optimum(customers, setting.budget)
@@ -194,11 +284,14 @@ def _race(piece: tuple[_Setting, range]) -> Columns:
         offered = np.minimum(result.lasted + 1, setting.days)
         rates.append((result.rate.sum(-1) / offered[:, None]).sum(0))
         paths.append(np.stack([result.revenue, result.spend, result.rate.mean(1)], axis=-1).sum(0))
-    return {"scores": np.array(scores[:-1]), "rates": np.array(rates), "paths": np.array(paths)}
+    return _Outcome(np.array(scores[:-1]), np.array(rates), np.array(paths))
 
 
-def _study(setting: _Setting, scores: Any, sums: Columns) -> Study:
+def _study(setting: _Setting, outcomes: list[_Outcome]) -> Study:
     names = list(setting.policies)
+    scores = np.concatenate([outcome.scores for outcome in outcomes], axis=1)
+    rates = sum(outcome.rates / setting.trials for outcome in outcomes)
+    paths = sum(outcome.paths / setting.trials for outcome in outcomes)
 
     def frame(values: Any, policies: list[str], level: str, columns: list[str]) -> pd.DataFrame:
         index = pd.MultiIndex.from_product(
@@ -211,8 +304,6 @@ def _study(setting: _Setting, scores: Any, sums: Columns) -> Study:
         setting.budget,
         setting.days,
         frame(scores, names, "trial", ["wrl", "ed", "revenue", "spend", "lasted"]),
-        pd.DataFrame(
-            sums["rates"], pd.Index([*names, OPTIMUM], name="policy"), setting.market.products
-        ),
-        frame(sums["paths"], [*names, OPTIMUM], "day", ["revenue", "spend", "rate"]),
+        pd.DataFrame(rates, pd.Index([*names, OPTIMUM], name="policy"), setting.market.products),
+        frame(paths, [*names, OPTIMUM], "day", ["revenue", "spend", "rate"]),
     )

@@ -34,14 +34,14 @@ def _spread(function: Callable[[Any], Any], pieces: Sequence[Any], workers: Any)
         finally:
             workers.cancel(futures)
         return
-    if workers is None:
+    if workers is None and pieces:
         began = time.perf_counter()
         yield function(pieces[0])
         pieces = pieces[1:]
         slow = len(pieces) > 1 and (time.perf_counter() - began) * len(pieces) > _WORTH_SECONDS
         processes = -1 if slow else 1
     else:
-        processes = int(number("workers", workers, 1, whole=True))
+        processes = int(number("workers", 1 if workers is None else workers, 1, whole=True))
     if processes == 1:
         yield from map(function, pieces)
         return

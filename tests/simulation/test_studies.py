@@ -1,5 +1,7 @@
 """The published tables, the targets that go past them, and what a study promises its user."""
 
+from dataclasses import fields, is_dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,7 +42,7 @@ def test_the_published_tables_are_reproduced(value, budget, columns):
 
 
 @pytest.mark.parametrize(
-    ("fields", "budget", "target"),
+    ("changes", "budget", "target"),
     [
         ({}, 5000, 99),
         ({}, 2500, 97.5),
@@ -56,8 +58,8 @@ def test_the_published_tables_are_reproduced(value, budget, columns):
     ],
     ids=str,
 )
-def test_paced_comes_close_to_hindsight_in_both_scenarios(fields, budget, target):
-    scores = race(policies.Paced(), rl.Market(**fields), budget, trials=150).table.loc["it"]
+def test_paced_comes_close_to_hindsight_in_both_scenarios(changes, budget, target):
+    scores = race(policies.Paced(), rl.Market(**changes), budget, trials=150).table.loc["it"]
     assert min(scores["wrl"], scores["ed"]) >= target
 
 
@@ -135,6 +137,39 @@ def test_a_sweep_is_a_study_for_each_position():
     pd.testing.assert_frame_equal(studies[1].table, alone.table)
 
 
+def test_a_sweep_holds_fields_of_the_market_as_it_holds_other_options():
+    [study] = rl.sweep(rl.Market(), {"budget": [500]}, traffic=10, days=28, trials=5)
+    alone = rl.simulate(rl.Market(traffic=10), 500, 28, trials=5)
+    pd.testing.assert_frame_equal(study.trials, alone.trials)
+    assert rl.sweep(rl.Market(), {"budget": []}) == []
+
+
+@pytest.mark.parametrize("policy", [policies.Optimized, policies.Paced])
+def test_headroom_caps_a_rate_at_the_highest_tried_and_nothing_else(policy):
+    def first_rate(headroom, budget):
+        made = policy(model="linear", headroom=headroom)
+        return race(made, budget=budget, trials=4, days=7).paths.loc[("it", 0), "rate"]
+
+    # The learning period's rates reach almost 20%.
+    assert first_rate(0.03, 1e6) == approx(0.23, abs=0.01)
+    assert first_rate(None, 1e6) > 0.4
+    assert first_rate(0.03, 400) == approx(first_rate(None, 400))
+
+
+@pytest.mark.parametrize(
+    ("policy", "field"),
+    [
+        (policy, field.name)
+        for policy in map(vars(policies).get, policies.__all__)
+        if is_dataclass(policy) and policy is not policies.Shop
+        for field in fields(policy)
+    ],
+)
+def test_every_setting_of_every_policy_is_checked(policy, field):
+    with pytest.raises(rl.InputError, match=field):
+        race(policy(**{field: "loglinear"}), trials=1, days=1)
+
+
 def test_a_student_can_write_a_policy():
     def cautious(shop):
         assert shop.past_units.shape == (60, 1, 84 + shop.day) and not hasattr(shop, "market")
@@ -178,6 +213,11 @@ def test_an_answer_that_is_no_rate_is_refused(answer):
         (lambda: race(policies.Fixed(), seed=-1), "seed"),
         (lambda: rl.simulate(rl.Market(), policies={}), "policies"),
         (lambda: rl.sweep(rl.Market(), {"trafic": [1]}), "trafic"),
+        (lambda: rl.sweep(rl.Market(), {"budget": [1]}, trafic=10), "trafic"),
+        (lambda: rl.sweep(rl.Market(), {"budget": [1]}, traffic=-1), "traffic"),
+        (lambda: rl.sweep(rl.Market(), {"traffic": 10}), "traffic"),
+        (lambda: rl.sweep(rl.Market(), [10, 100]), "vary"),
+        (lambda: rl.sweep("market", {"traffic": [10]}), "market"),
     ],
 )
 def test_a_bad_setting_is_named(attempt, named):
