@@ -10,7 +10,7 @@ import pandas as pd
 
 import rebatelab as rl
 from benchmarks.measure import heading, row
-from rebatelab.sales import complete_journey
+from rebatelab.course import complete_journey
 from rebatelab.simulation.scenarios import audit, promotions, shelves, slow_sellers
 
 SEEDS = range(10)

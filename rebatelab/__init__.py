@@ -4,6 +4,7 @@ sales = rebatelab.read_sales("sales.csv")
 plan = rebatelab.allocate(rebatelab.fit(sales), budget=5000, days=84)
 """
 
+from rebatelab import aliases
 from rebatelab.demand import Demand, backtest, fit
 from rebatelab.errors import DataWarning, InputError
 from rebatelab.planning import Plan, allocate, budget_curve, budget_for, evaluate, replan
@@ -31,3 +32,5 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+aliases.install()

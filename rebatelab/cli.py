@@ -9,7 +9,7 @@ import click
 
 from rebatelab.errors import DataWarning, InputError, SettingError
 from rebatelab.reporting.case import Case
-from rebatelab.reporting.course import NotebookError, copy_to
+from rebatelab.reporting.runner.library import NotebookError, copy_to
 from rebatelab.sales import check_output, write_table
 
 
@@ -79,7 +79,7 @@ def report(
     NAME is a report, such as single-product, or the path of your own notebook.
     With no NAME, all the reports run.
     """
-    from rebatelab.reporting.reports import write_reports
+    from rebatelab.reporting.runner.reports import write_reports
 
     write_reports(
         names,
@@ -219,7 +219,7 @@ def _plan(
     summary = case.summary()
     # The report is the likelier to fail, so it goes first: a failure leaves every file as it was.
     if report:
-        from rebatelab.reporting.reports import write_page
+        from rebatelab.reporting.runner.reports import write_page
 
         settings = {"sales": list(sales) or "", "products": products or "", "days": days}
         write_page(

@@ -5,7 +5,7 @@ import papermill
 import pytest
 
 from rebatelab.errors import SettingError
-from rebatelab.reporting import course, data_file
+from rebatelab.reporting.runner import data_file, library
 from tests.reporting.samples import code, opening, rebatelab, save, text
 
 
@@ -21,7 +21,7 @@ def small_course(tmp_path, monkeypatch):
         text("The secret is", "solution"),
         code("secret = 42", "solution"),
     )
-    monkeypatch.setattr(course, "ROOT", root)
+    monkeypatch.setattr(library, "ROOT", root)
     monkeypatch.chdir(tmp_path)
     return root
 
@@ -90,7 +90,7 @@ def test_init_keeps_changed_files_and_can_leave_out_solutions(small_course):
     assert "Kept 1 changed file" in result.stderr
     assert (copy / "data/shop.csv").read_text() == "my own"
     assert "secret" not in second.read_text()
-    assert len(course.read(second).cells) == 4
+    assert len(library.read(second).cells) == 4
 
 
 def test_data_file_finds_a_file_or_lists_those_there_are(small_course):

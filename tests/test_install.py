@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from rebatelab.reporting import course
+from rebatelab.reporting.runner import library
 
 
 def python(*arguments, **options):
@@ -20,9 +20,9 @@ def python(*arguments, **options):
 
 
 def test_the_lock_has_only_names_and_versions_and_meets_every_requirement():
-    lines = (course.ROOT / "requirements.lock").read_text().splitlines()
+    lines = (library.ROOT / "requirements.lock").read_text().splitlines()
     locked = dict(re.fullmatch(r"([\w-]+)==([\w.]+)(?: ; [^/]+)?", x).groups() for x in lines)
-    project = tomllib.loads((course.ROOT / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((library.ROOT / "pyproject.toml").read_text())["project"]
     for group in [project["dependencies"], *project["optional-dependencies"].values()]:
         for needed in map(Requirement, group):
             if needed.name != "rebatelab":
@@ -30,22 +30,24 @@ def test_the_lock_has_only_names_and_versions_and_meets_every_requirement():
                 assert version and version in needed.specifier, f"{needed}: run `make lock`"
 
 
-@pytest.mark.skipif(not course.notebooks(), reason="there is no notebook to ship")
+@pytest.mark.skipif(not library.notebooks(), reason="there is no notebook to ship")
 def test_the_wheel_built_from_the_sdist_works_outside_the_checkout(tmp_path):
-    python("-m", "build", "--no-isolation", "--outdir", tmp_path, course.ROOT)
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path, library.ROOT)
     [wheel] = tmp_path.glob("*.whl")
     # The dependencies are this environment's, while PYTHONPATH puts the wheel before the checkout.
     python("-m", "pip", "install", "--no-deps", "--no-index", "--target", tmp_path / "lib", wheel)
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "lib")}}
-    root = python("-c", "from rebatelab.reporting.course import ROOT; print(ROOT)", **outside)
+    root = python(
+        "-c", "from rebatelab.reporting.runner.library import ROOT; print(ROOT)", **outside
+    )
     assert root.strip() == str(tmp_path / "lib/rebatelab")
 
     python("-m", "rebatelab", "init", "class", **outside)
     for pattern in ("notebooks/*.ipynb", "data/*.*"):
         copied = {path.name for path in (tmp_path / "class").glob(pattern)}
-        assert copied == {path.name for path in course.ROOT.glob(pattern)}
+        assert copied == {path.name for path in library.ROOT.glob(pattern)}
 
-    small = course.read(course.find("optimization")).metadata.rebatelab.small
+    small = library.read(library.find("optimization")).metadata.rebatelab.small
     settings = [
         word
         for name, value in small.items()

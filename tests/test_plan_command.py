@@ -7,7 +7,7 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.reporting import reports
-from rebatelab.reporting.course import NotebookError
+from rebatelab.reporting.runner.library import NotebookError
 from rebatelab.sales import read_products
 from tests.demand.shops import steady
 from tests.reporting.samples import rebatelab

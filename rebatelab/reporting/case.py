@@ -21,7 +21,7 @@ from rebatelab.errors import SalesError, SettingError
 from rebatelab.planning import Plan, allocate, budget_for, replan
 from rebatelab.planning.allocation import curve_of, least_budget, proposed, rates_by_product
 from rebatelab.planning.search import root
-from rebatelab.reporting.course import data_file
+from rebatelab.reporting.runner.library import data_file
 from rebatelab.sales import read_products, read_sales
 
 RECENT_DAYS = 56

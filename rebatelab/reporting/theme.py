@@ -87,27 +87,38 @@ class Picture(Figure):
     # Ticks are made only when the figure is drawn.
     @themed()
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
-            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
-                axis.set_major_formatter(_PlainLog())
-            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-                axis.set_minor_formatter(_PlainLog())
+        _plain_log_ticks(self)
         super().savefig(*args, **kwargs)
 
     # The inline backend's printer for figures would outrank a `_repr_*_` method, but not this one.
     def _ipython_display_(self) -> None:
-        from IPython.display import display
+        display_figure(self)
 
-        drawn = io.BytesIO()
-        self.savefig(drawn, format="png", dpi=IMAGE_DPI, bbox_inches="tight")
-        image = Image.open(drawn)
-        titles = [axes.get_title(side) for axes in self.axes for side in ("left", "center")]
-        alt = self.alt or self.get_suptitle() or "; ".join(filter(None, titles))
-        display(
-            {"image/png": compact_png(image), "text/plain": alt},
-            metadata={"image/png": {"alt": alt, "width": image.width * PAGE_DPI // IMAGE_DPI}},
-            raw=True,
-        )
+
+def display_figure(figure: Figure) -> None:
+    """Show `figure` in Jupyter as a small image, whose alt text is its own or else its titles."""
+    from IPython.display import display
+
+    _plain_log_ticks(figure)
+    drawn = io.BytesIO()
+    quickly = {"compress_level": 0}
+    figure.savefig(drawn, format="png", dpi=IMAGE_DPI, bbox_inches="tight", pil_kwargs=quickly)
+    image = Image.open(drawn)
+    titles = [axes.get_title(side) for axes in figure.axes for side in ("left", "center")]
+    alt = getattr(figure, "alt", "") or figure.get_suptitle() or "; ".join(filter(None, titles))
+    display(
+        {"image/png": compact_png(image), "text/plain": alt},
+        metadata={"image/png": {"alt": alt, "width": image.width * PAGE_DPI // IMAGE_DPI}},
+        raw=True,
+    )
+
+
+def _plain_log_ticks(figure: Figure) -> None:
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(_PlainLog())
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(_PlainLog())
 
 
 class _PlainLog(LogFormatter):

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.special import kl_div
 
 import rebatelab as rl
-from rebatelab.sales import complete_journey
+from rebatelab.course import complete_journey
 from tests.demand.shops import shelves, steady
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 import rebatelab as rl
+from rebatelab.course import experiments
+from rebatelab.course.figures import optimization, rivals, sliders, sweeps
 from rebatelab.demand import explained
 from rebatelab.reporting import evidence, observations, published
-from rebatelab.reporting.figures import optimization, rivals, sliders, studies, sweeps
+from rebatelab.reporting.figures import studies
 from rebatelab.reporting.tables import listed, show, versus
 from rebatelab.reporting.theme import colour
-from rebatelab.simulation import experiments
 from rebatelab.simulation.policies import Fixed, HiLo, paper
 from tests.reporting.samples import HOSTILE
 

@@ -7,7 +7,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from rebatelab.reporting import course
+from rebatelab.reporting.runner import library
 from tests.reporting.samples import HOSTILE, eventually, save, showcase
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="finds the server by its process id")
@@ -55,12 +55,12 @@ def test_in_jupyterlab_values_stay_text(tab, lab, tmp_path):
 
 
 def test_a_notebook_of_the_course_runs_and_each_slider_moves_its_figure(tab, lab, tmp_path):
-    notebook = course.read(course.find("multi-product"))
-    [cell] = [cell for cell in notebook.cells if course.tagged(cell, "parameters")]
+    notebook = library.read(library.find("multi-product"))
+    [cell] = [cell for cell in notebook.cells if library.tagged(cell, "parameters")]
     small = notebook.metadata.rebatelab.small
     cell.source += "".join(f"\n{name} = {value!r}" for name, value in small.items())
-    nbformat.write(notebook, tmp_path / "course.ipynb")
-    run_all(tab, lab, "course.ipynb")
+    nbformat.write(notebook, tmp_path / "library.ipynb")
+    run_all(tab, lab, "library.ipynb")
     tab.locator(".jp-OutputArea-output p", has_text="From the sales history alone").wait_for()
     figure = tab.locator(".widget-output img")
     for slider in tab.locator(".noUi-handle").nth(0), tab.locator(".noUi-handle").nth(1):

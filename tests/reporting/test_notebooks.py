@@ -2,16 +2,16 @@
 
 import pytest
 
-from rebatelab.reporting import course
-from rebatelab.reporting.reports import write_page
+from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.reports import write_page
 
-every_notebook = pytest.mark.parametrize("name", list(course.notebooks()))
+every_notebook = pytest.mark.parametrize("name", list(library.notebooks()))
 
 
 @every_notebook
 def test_a_notebook_runs_at_its_small_settings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_page(name, course.read(course.find(name)).metadata.rebatelab.small, "page.html")
+    write_page(name, library.read(library.find(name)).metadata.rebatelab.small, "page.html")
     page = (tmp_path / "page.html").read_bytes()
     assert b'id="answer"' in page
     assert b"<figure>" in page
@@ -19,16 +19,16 @@ def test_a_notebook_runs_at_its_small_settings(name, tmp_path, monkeypatch):
 
 @every_notebook
 def test_a_notebook_keeps_the_conventions(name):
-    notebook = course.read(course.find(name))
+    notebook = library.read(library.find(name))
     assert notebook.metadata.kernelspec.name == "python3"
     assert notebook.cells[0].source.startswith("# ")
-    [at] = [n for n, cell in enumerate(notebook.cells) if course.tagged(cell, "parameters")]
+    [at] = [n for n, cell in enumerate(notebook.cells) if library.tagged(cell, "parameters")]
     assert notebook.cells[at + 1].source.endswith("check_parameters(globals())")
     for cell in notebook.cells:
         if cell.cell_type == "code":
             assert not cell.outputs and cell.execution_count is None, cell.source
             assert len(cell.source.splitlines()) <= 20, cell.source
-        if course.tagged(cell, "widget") and cell.cell_type == "code":
-            assert course.tagged(cell, "skip-execution"), cell.source
-        if course.tagged(cell, "solution"):
+        if library.tagged(cell, "widget") and cell.cell_type == "code":
+            assert library.tagged(cell, "skip-execution"), cell.source
+        if library.tagged(cell, "solution"):
             assert cell.metadata.get("jupyter", {}).get("source_hidden"), cell.source

@@ -3,12 +3,12 @@ import shutil
 import pytest
 from bs4 import BeautifulSoup
 
-from rebatelab.reporting import course
-from rebatelab.reporting.reports import write_page
+from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.reports import write_page
 from tests.reporting.browser import faults
 from tests.reporting.samples import HOSTILE, code, rebatelab, save
 
-REPORTS = sorted(course.ROOT.glob("reports/*.html"))
+REPORTS = sorted(library.ROOT.glob("reports/*.html"))
 
 
 def soup(path):
@@ -38,7 +38,7 @@ def test_a_committed_report_is_sound_in_a_browser(tab, path):
 
 @pytest.mark.skipif(not REPORTS, reason="no reports are committed")
 def test_the_committed_reports_are_complete_and_small():
-    assert {path.stem for path in REPORTS} >= {"index", *course.notebooks()}
+    assert {path.stem for path in REPORTS} >= {"index", *library.notebooks()}
     assert sum(path.stat().st_size for path in REPORTS) < 10e6
 
 

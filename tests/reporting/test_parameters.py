@@ -5,7 +5,7 @@ import nbformat
 import pytest
 
 from rebatelab.errors import SettingError
-from rebatelab.reporting.parameters import check_parameters, checked
+from rebatelab.reporting.runner.parameters import check_parameters, checked
 from tests.reporting.samples import code, opening, save
 
 DEFAULTS = {

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rebatelab.course import complete_journey
 from rebatelab.errors import DataWarning, InputError, SalesError
-from rebatelab.sales import as_sales, complete_journey, period_of, read_sales
+from rebatelab.sales import as_sales, period_of, read_sales
 
 CLEAN = "product,date,price,rate,units"
 GOOD = "A,2026-03-02,10,0.1,2"

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from rebatelab.course.experiments import summary
 from rebatelab.reporting.tables import listed
 from rebatelab.simulation import Study
-from rebatelab.simulation.experiments import summary
 
 Sweeps = Mapping[str, Mapping[float, Study]]
 Check = tuple[str, str, bool]  # the claim, what was measured, and whether it holds

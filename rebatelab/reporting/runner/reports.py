@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from rebatelab.errors import InputError, SettingError, warn
-from rebatelab.reporting import course, grid, index, page, running
-from rebatelab.reporting.course import NotebookError
-from rebatelab.reporting.parameters import checked, refuse_unknown
-from rebatelab.reporting.running import Job
+from rebatelab.reporting.runner import grid, index, library, page, running
+from rebatelab.reporting.runner.library import NotebookError
+from rebatelab.reporting.runner.parameters import checked, refuse_unknown
+from rebatelab.reporting.runner.running import Job
 from rebatelab.sales.writing import check_output
 
 
 def write_page(name: str | Path, parameters: Mapping[str, Any], path: str | Path) -> None:
     """Run one notebook into one page at `path`, which links to no other."""
     path = check_output(path, suffixes=(".html", ".htm"))
-    notebook = course.find(name)
+    notebook = library.find(name)
     defaults = running.defaults(notebook)
     refuse_unknown(parameters, defaults)
-    job = Job(course.report_name(notebook), notebook, checked(parameters, defaults))
+    job = Job(library.report_name(notebook), notebook, checked(parameters, defaults))
     [(_, outcome)] = running.run([job])
     if isinstance(outcome, Exception):
         raise outcome
@@ -38,8 +38,8 @@ def write_reports(
 ) -> None:
     """Run the named notebooks, or all, into `folder`. One that fails does not stop the others."""
     values = grid.read(grid_file) if grid_file else {}
-    jobs, grids = _jobs(names or list(course.notebooks()), parameters, values)
-    course.make_folder(folder)
+    jobs, grids = _jobs(names or list(library.notebooks()), parameters, values)
+    library.make_folder(folder)
     check_output(folder / "index.html", suffixes=[".html"])
     points = {job.name for members in grids.values() for job in members}
     results, failures = {}, []
@@ -72,13 +72,13 @@ def _jobs(
     names: Sequence[str | Path], parameters: Mapping[str, Any], values: Mapping[str, list[Any]]
 ) -> tuple[list[Job], dict[str, list[Job]]]:
     """Every run, and the runs of each grid by the name of its table."""
-    notebooks = {path: running.defaults(path) for path in map(course.find, names)}
+    notebooks = {path: running.defaults(path) for path in map(library.find, names)}
     refuse_unknown([*parameters, *values], (key for keys in notebooks.values() for key in keys))
     if twice := [key for key in values if key in parameters]:
         raise SettingError(f"{twice[0]} is set by both -p and --grid. Leave one out.")
     jobs, grids, taken = [], {}, {"index"}
     for path, defaults in notebooks.items():
-        name = course.report_name(path)
+        name = library.report_name(path)
         if name in taken:
             raise SettingError(f"{path} would replace another page, {name}.html. Rename it.")
         taken.add(name)

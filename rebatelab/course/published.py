@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rebatelab.reporting.course import data_file
+from rebatelab.reporting.runner.library import data_file
 from rebatelab.simulation import Study
 
 # How far from the published mean a reproduction may land, in points under WRL and ED. Adaptive and

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from bs4 import BeautifulSoup
 from PIL import Image
 
-from rebatelab.reporting.page import TEMPLATES
+from rebatelab.reporting.runner.page import TEMPLATES
 from rebatelab.reporting.theme import compact_png
 from rebatelab.sales.writing import replacing
 

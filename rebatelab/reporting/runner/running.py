@@ -21,9 +21,9 @@ from nbformat import NotebookNode
 from tqdm import tqdm
 
 from rebatelab.errors import InputError, SettingError
-from rebatelab.reporting import course
-from rebatelab.reporting.course import NotebookError
-from rebatelab.reporting.parameters import literals
+from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.library import NotebookError
+from rebatelab.reporting.runner.parameters import literals
 
 CELL_TIMEOUT = 1800
 
@@ -42,7 +42,7 @@ class Job:
 
 def defaults(path: Path) -> dict[str, Any]:
     """The parameters of the notebook at `path`."""
-    cells = [cell for cell in course.read(path).cells if course.tagged(cell, "parameters")]
+    cells = [cell for cell in library.read(path).cells if library.tagged(cell, "parameters")]
     if cells and not literals(cells[0].source):
         raise SettingError(f"{path}: the parameters cell may hold only `name = literal` lines.")
     return literals(cells[0].source) if cells else {}
@@ -79,7 +79,7 @@ class _Run:
 
     def __init__(self, job: Job, timeout: int) -> None:
         self.job, self.timeout = job, timeout
-        self.notebook = course.read(job.path, without="widget")
+        self.notebook = library.read(job.path, without="widget")
         self.stopped = False
         self.pid: int | None = None
         self.cells_done = 0
@@ -148,7 +148,7 @@ class _Run:
         # A kernel that was still starting when the run was stopped has had no signal.
         if self.stopped:
             raise CancelledError
-        self.cells_done += not course.tagged(cell, "injected-parameters")
+        self.cells_done += not library.tagged(cell, "injected-parameters")
         self.where = "in this cell:\n    " + cell.source.strip().replace("\n", "\n    ")
 
 

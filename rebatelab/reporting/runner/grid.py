@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from rebatelab.errors import SettingError
-from rebatelab.reporting import index
-from rebatelab.reporting.page import TEMPLATES
-from rebatelab.reporting.parameters import Loader
+from rebatelab.reporting.runner import index
+from rebatelab.reporting.runner.page import TEMPLATES
+from rebatelab.reporting.runner.parameters import Loader
 from rebatelab.sales.writing import write_table
 
 

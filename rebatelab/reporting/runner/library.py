@@ -12,7 +12,7 @@ from rebatelab.sales.writing import replacing
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries notebooks/ and data/ inside the package; a checkout keeps them beside it.
 ROOT = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent
 

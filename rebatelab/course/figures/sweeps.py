@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rebatelab.course.experiments import GEOMETRIC, summary
 from rebatelab.reporting.figures.layout import (
     canvas,
     legend,
@@ -18,7 +19,6 @@ from rebatelab.reporting.figures.layout import (
 from rebatelab.reporting.figures.studies import SCENARIOS
 from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
 from rebatelab.simulation import Study
-from rebatelab.simulation.experiments import GEOMETRIC, summary
 from rebatelab.simulation.study import OPTIMUM
 
 # In the order of the paper's Figure 1: the name in a sentence, the axis, and a tick's format.

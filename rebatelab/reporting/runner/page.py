@@ -17,29 +17,34 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from rebatelab.reporting import course
-from rebatelab.reporting.markup import markdown
-from rebatelab.reporting.parameters import FILES
-from rebatelab.reporting.running import Job
+from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.markup import markdown
+from rebatelab.reporting.runner.parameters import FILES
+from rebatelab.reporting.runner.running import Job
 
 TEMPLATES = Environment(
-    loader=PackageLoader("rebatelab.reporting"), autoescape=True, undefined=StrictUndefined
+    loader=PackageLoader("rebatelab.reporting.runner"), autoescape=True, undefined=StrictUndefined
 )
 TEMPLATES.globals["code_style"] = "\n".join(HtmlFormatter().get_token_style_defs(".highlight"))
 # As Python prints one: the place, the class, the message, then an indented line of source.
 WARNING = re.compile(r"^.+:\d+: (\w*Warning): (.*(?:\n(?!.+:\d+: )[^\s].*)*)", re.MULTILINE)
+# JupyterLab shows the first line of a folded cell, so a solution's says no more than this.
+SOLUTION = re.compile(r"\A(# Solution|\*\*Solution\*\*)\n+")
 
 
 def render(job: Job, notebook: NotebookNode, *, listed: bool = True) -> str:
     """The page, with no links to others as yet. The index shows only `listed` pages."""
     hide_code = notebook.metadata.get("rebatelab", {}).get("hide_code", False)
     body = ""
-    for solution, cells in groupby(notebook.cells, lambda cell: course.tagged(cell, "solution")):
+    for solution, cells in groupby(notebook.cells, lambda cell: library.tagged(cell, "solution")):
         text = "\n".join(_cell(cell, job, hide_code) for cell in cells)
         body += _fold("solution", "Solution", text) if solution else text
     soup = BeautifulSoup(body, "html.parser")
     heading = soup.h1.extract() if soup.h1 else None
     _polish(soup)
+    notes = dict.fromkeys(note.extract().get_text() for note in soup.select("details.aside p"))
+    for aside in soup.select("details.aside"):
+        aside.decompose()
     answer = "".join(part.extract().decode_contents() for part in soup.select("div.answer"))
     settings = "; ".join(f"{name} = {value}" for name, value in job.parameters.items())
     return TEMPLATES.get_template("report.html").render(
@@ -50,6 +55,7 @@ def render(job: Job, notebook: NotebookNode, *, listed: bool = True) -> str:
         settings="" if hide_code else _scrub(settings, job),
         contents=[(h["id"], h.decode_contents()) for h in soup.select("h2:not(details h2)")],
         body=str(soup),
+        notes=list(notes),
     )
 
 
@@ -73,6 +79,8 @@ def _marks(output: NotebookNode) -> dict[str, Any]:
 
 
 def _warnings(output: NotebookNode) -> list[tuple[str, str]]:
+    if note := _marks(output).get("note"):
+        return [("DataWarning", note)]
     return WARNING.findall(output.text) if output.get("name") == "stderr" else []
 
 
@@ -81,11 +89,13 @@ def _fold(kind: str, label: str, text: str, state: str = "") -> str:
 
 
 def _cell(cell: NotebookNode, job: Job, hide_code: bool) -> str:
+    source = SOLUTION.sub("", cell.source) if library.tagged(cell, "solution") else cell.source
     if cell.cell_type == "markdown":
-        return markdown(cell.source, str(job.path.parent), cell.get("attachments"))
+        return markdown(source, str(job.path.parent), cell.get("attachments"))
     parts = []
-    if cell.cell_type == "code" and cell.source.strip() and not hide_code:
-        code = highlight(_scrub(cell.source, job), PythonLexer(), HtmlFormatter())
+    hidden = hide_code or library.tagged(cell, "scaffolding")
+    if cell.cell_type == "code" and source.strip() and not hidden:
+        code = highlight(_scrub(source, job), PythonLexer(), HtmlFormatter())
         parts.append(_fold("code", "Code", code, "open"))
     for output in cell.get("outputs", []):
         parts.append(_figure(output, cell) or _scrub(_text(output), job))
@@ -98,7 +108,7 @@ def _figure(output: NotebookNode, cell: NotebookNode) -> str:
             return TEMPLATES.get_template("figure.html").render(
                 source=f"data:{kind};base64,{output.data[kind].strip()}",
                 about=output.metadata.get(kind, {}),
-                thumbnail=course.tagged(cell, "thumbnail"),
+                thumbnail=library.tagged(cell, "thumbnail"),
             )
     return ""
 
@@ -130,7 +140,7 @@ def _scrub(text: str, job: Job) -> str:
     """`text` without this machine's folders, since pages get passed around."""
     given = [job.parameters.get(name, []) for name in FILES]
     files = [file for entry in given for file in (entry if isinstance(entry, list) else [entry])]
-    folders = {course.ROOT, Path.cwd(), Path.home(), *(Path(file).parent for file in files)}
+    folders = {library.ROOT, Path.cwd(), Path.home(), *(Path(file).parent for file in files)}
     for folder in sorted(folders, key=lambda folder: -len(folder.parts)):
         if folder.is_absolute() and folder.name:
             prefix = re.escape(f"{folder}{os.sep}").replace(r"\\", r"\\+")
@@ -156,4 +166,4 @@ def _polish(soup: BeautifulSoup) -> None:
         image["alt"] = f"Figure: {section.get_text()}" if section else "Figure"
     for link in soup.select("a[href]"):
         if found := re.fullmatch(r"([^:#]+\.ipynb)(#.*)?", str(link["href"])):
-            link.attrs = {"data-page": course.report_name(found[1]), "data-part": found[2] or ""}
+            link.attrs = {"data-page": library.report_name(found[1]), "data-part": found[2] or ""}

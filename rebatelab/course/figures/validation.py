@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.reporting.evidence import VARYING, finding
+from rebatelab.course.evidence import VARYING, finding
 from rebatelab.reporting.figures.layout import canvas, legend, name_rows, offsets, percent, whisker
 from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
 

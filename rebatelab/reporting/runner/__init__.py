@@ -1,0 +1,1 @@
+"""Notebooks and their parameters -> HTML pages."""
