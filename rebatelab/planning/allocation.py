@@ -1,6 +1,6 @@
 """`allocate`, and the questions around it: other budgets, a target, a user's own rates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -20,57 +20,45 @@ from rebatelab.planning.primal_dual import primal_dual
 from rebatelab.planning.reasons import reasons
 from rebatelab.planning.rivals import Local, polished, with_rivals
 from rebatelab.planning.search import dual, root
+from rebatelab.planning.settings import PlanSettings, takes_settings
 from rebatelab.planning.trial import with_trial
 from rebatelab.sales import read_products
 
 _SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
 
 
-def allocate(
-    demand: Demand,
-    budget: float,
-    days: float,
-    *,
-    solver: str = "dual",
-    min_rate: float | None = None,
-    max_rate: float | None = None,
-    products: Any = None,
-    objective: str = "revenue",
-    fee_rate: float = 0.0,
-    fee_fixed: float = 0.0,
-    redemption: float = 1.0,
-    step: float | None = None,
-    confidence: float | None = None,
-    explore: float = 0.0,
-    seed: int = 0,
-) -> Plan:
+@takes_settings
+def allocate(demand: Demand, budget: float, days: float, **settings: Any) -> Plan:
     """The rates that earn the most over `days` for a total `budget`.
 
-    solver: "dual", "primal-dual" (the paper's Algorithm 1) or "cvxpy".
-    min_rate, max_rate: for all products. By default no rate passes the highest in its history.
-    products: a table or file with any of price, cost, stock, min_rate and max_rate by product.
-    objective: "revenue" or "profit".
-    fee_rate, fee_fixed: a share of the rebates paid, and one sum. Both come out of the budget.
-    redemption: the share of rebates that is claimed.
-    step: rates are multiples of it.
-    confidence: the chance that spend stays within the budget; by default it does on average.
-    explore, seed: the share of the budget to set aside for a randomized trial, and its seed.
+    This is problem (1) of Agrawal, Ieong and Velu (2011), with the limits of their section 3.
+
+    Parameters
+    ----------
+    demand : Demand
+        The curves, from `fit` or `Demand.from_coefficients`.
+    budget : float
+        What the rebates and fees of the whole campaign may cost.
+    days : float
+        The campaign's length.
+
+    Returns
+    -------
+    Plan
     """
-    campaign = Campaign.of(
-        demand,
-        days,
-        solver=solver,
-        min_rate=min_rate,
-        max_rate=max_rate,
-        products=products,
-        objective=objective,
-        fee_rate=fee_rate,
-        fee_fixed=fee_fixed,
-        redemption=redemption,
-        step=step,
-        confidence=confidence,
-    )
-    return best_plan(campaign, number("budget", budget, 0), explore, seed)
+    return full_plan(_upcoming(demand, days, settings), number("budget", budget, 0))
+
+
+def _upcoming(demand: Demand, days: float, settings: dict[str, Any]) -> Campaign:
+    campaign = Campaign.of(demand, days, PlanSettings.of(**settings))
+    calendar = demand.calendar
+    if campaign.start <= calendar.next_day - calendar.period_days:
+        raise SettingError(
+            f"start is {np.datetime64(campaign.start, 'D')}, but the sales run to "
+            f"{np.datetime64(int(calendar.next_day) - 1, 'D')}. Give a later start, or use replan "
+            "for a campaign that has begun."
+        )
+    return campaign
 
 
 def least_budget(campaign: Campaign) -> float:
@@ -78,7 +66,17 @@ def least_budget(campaign: Campaign) -> float:
     return campaign.fee + (campaign.spend_at_risk(low) if low.any() else 0)
 
 
-def best_plan(campaign: Campaign, budget: float, explore: float = 0.0, seed: int = 0) -> Plan:
+def full_plan(campaign: Campaign, budget: float) -> Plan:
+    """The best plan, with the randomized trial that the settings ask for."""
+    settings, least = campaign.settings, least_budget(campaign)
+    if not settings.explore or budget <= least:
+        return best_plan(campaign, budget)
+    aside = min(settings.explore * budget, budget - least)
+    return with_trial(best_plan(campaign, budget - aside), aside, settings.seed)
+
+
+def best_plan(campaign: Campaign, budget: float) -> Plan:
+    """The best rates for the whole of `budget`, held throughout."""
     least = least_budget(campaign)
     if budget < least * (1 - 1e-9):
         causes = ["the minimum rates"] * (least > campaign.fee) + ["the fee"] * (campaign.fee > 0)
@@ -87,10 +85,6 @@ def best_plan(campaign: Campaign, budget: float, explore: float = 0.0, seed: int
             f"A budget of {money(budget)} cannot pay for {' and '.join(causes)}. The least budget "
             f"that would do is {shown:,.12g}."
         )
-    if number("explore", explore, 0, 1):
-        aside = min(explore * budget, budget - least)
-        return with_trial(best_plan(campaign, budget - aside), aside, seed)
-
     problem = campaign.problem
     if problem.rivalry is not None and campaign.solver != "dual":
         raise SolverError(
@@ -148,10 +142,28 @@ def _solve(campaign: Campaign, budget: float) -> tuple[Floats, Floats]:
     return rates(float(planned))
 
 
-def evaluate(demand: Demand, rates: Any, days: float, **options: Any) -> Plan:
-    """The outcome of your own `rates`: one number, a mapping or Series by product, or a table or
-    file with a `rate` column. Products left out get no rebate. Options are those of `allocate`."""
-    campaign = Campaign.of(demand, days, **options)
+@takes_settings
+def evaluate(demand: Demand, rates: Any, days: float, **settings: Any) -> Plan:
+    """The outcome of your own `rates`, which no limit or list of offers changes.
+
+    Parameters
+    ----------
+    demand : Demand
+        The curves, from `fit` or `Demand.from_coefficients`.
+    rates : float, mapping, Series, DataFrame or path
+        One rate for all, rates by product, or a table with a `rate` column, such as a plan file.
+        Products left out get no rebate.
+    days : float
+        The campaign's length.
+
+    Returns
+    -------
+    Plan
+        Its budget is what it spends.
+    """
+    campaign = Campaign.of(demand, days, PlanSettings.of(**settings))
+    if campaign.settings.explore or campaign.settings.holdout:
+        raise SettingError("evaluate draws no trial. Pass explore or holdout to allocate.")
     return proposed(campaign, rates_by_product(demand, rates))
 
 
@@ -161,7 +173,7 @@ def proposed(campaign: Campaign, rate: Floats) -> Plan:
 
 
 def rates_by_product(demand: Demand, rates: Any, otherwise: Floats | float = 0.0) -> Floats:
-    rate = np.zeros(len(demand.table)) + otherwise
+    rate = np.zeros(len(demand.products)) + otherwise
     if isinstance(rates, Real):
         return 0 * rate + number("rate", rates, 0, 1, below=True)
     if isinstance(rates, Mapping | pd.Series):
@@ -174,36 +186,82 @@ def rates_by_product(demand: Demand, rates: Any, otherwise: Floats | float = 0.0
     return rate
 
 
+@takes_settings
 def budget_curve(
-    demand: Demand, budgets: Iterable[float], days: float, **options: Any
+    demand: Demand, budgets: Iterable[float], days: float, **settings: Any
 ) -> pd.DataFrame:
-    """The best plan's spend, revenue, multiplier and gain (from `low` to `high`) by budget."""
-    return curve_of(Campaign.of(demand, days, **options), budgets)
+    """What the best plan does with each of several budgets.
+
+    Parameters
+    ----------
+    demand : Demand
+        The curves, from `fit` or `Demand.from_coefficients`.
+    budgets : iterable of float
+        The budgets to plan for.
+    days : float
+        The campaign's length.
+
+    Returns
+    -------
+    DataFrame
+        By budget: `spend`, `revenue`, `gain`, `multiplier`, and the gain's 90% interval from `low`
+        to `high`.
+    """
+    return curve_of(_upcoming(demand, days, settings), budgets, full_plan)
 
 
-def curve_of(campaign: Campaign, budgets: Iterable[float]) -> pd.DataFrame:
-    plans = (best_plan(campaign, number("budget", budget, 0)) for budget in budgets)
+def curve_of(
+    campaign: Campaign,
+    budgets: Iterable[float],
+    planner: Callable[[Campaign, float], Plan] = best_plan,
+) -> pd.DataFrame:
+    plans = (planner(campaign, number("budget", budget, 0)) for budget in budgets)
     names = ["budget", "spend", "revenue", "gain", "multiplier"]
     rows = [[*(getattr(plan, name) for name in names), *plan.interval()] for plan in plans]
     return pd.DataFrame(rows, columns=[*names, "low", "high"]).set_index("budget")
 
 
-def budget_for(demand: Demand, revenue: float, days: float, **options: Any) -> float:
-    """The least budget whose best plan earns `revenue`. Options are those of `allocate`."""
-    campaign, target = Campaign.of(demand, days, **options), number("revenue", revenue)
-    least = least_budget(campaign)
-    richest = best_plan(campaign, least + 1e3 * abs(target))
+@takes_settings
+def budget_for(demand: Demand, revenue: float, days: float, **settings: Any) -> float:
+    """The least budget whose best plan earns `revenue`.
+
+    With `explore` or `holdout`, the budget pays for the trial as well.
+
+    Parameters
+    ----------
+    demand : Demand
+        The curves, from `fit` or `Demand.from_coefficients`.
+    revenue : float
+        The target for the whole campaign, net of rebates and fees.
+    days : float
+        The campaign's length.
+
+    Returns
+    -------
+    float
+        A budget at which `allocate`, with the same settings, meets the target.
+    """
+    campaign, target = _upcoming(demand, days, settings), number("revenue", revenue)
+    least, explore = least_budget(campaign), campaign.settings.explore
+    if best_plan(campaign, least).revenue >= target:
+        return least
+
+    def earned(budget: float) -> Plan:
+        # A holdout lowers the plan's revenue, while a trial of higher rates only takes budget.
+        if campaign.settings.holdout:
+            return full_plan(campaign, budget)
+        return best_plan(campaign, max(budget * (1 - explore), least))
+
+    richest = earned(least + 1e3 * abs(target))
     if richest.revenue < target * (1 - 1e-9):
         raise InfeasibleError(
             f"No budget earns {money(target)}. The most that it can earn is "
             f"{money(richest.revenue)}, with a budget of {money(richest.spend)}."
         )
-    if best_plan(campaign, least).revenue >= target:
-        return least
-    most = campaign.fee + campaign.spend_at_risk(richest.table["rate"].to_numpy())
+    most = (campaign.fee + campaign.spend_at_risk(richest.column("rate"))) / (1 - explore)
 
     # Counted down from the most, so that the answer falls on the side that meets the target.
     def shortfall(saved: Floats) -> Floats:
-        return np.asarray(target - best_plan(campaign, most - float(saved)).revenue)
+        return np.asarray(target - earned(most - float(saved)).revenue)
 
     return most - float(root(shortfall, np.asarray(most - least), 0.0, width=1e-10))

@@ -2,24 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import Total, quantile
-from rebatelab.errors import SettingError, choice, count, number, warn
+from rebatelab.errors import SettingError, count, number, warn
 from rebatelab.planning import rounding
 from rebatelab.planning.problem import HIGHEST_RATE, Problem, Rivalry
+from rebatelab.planning.settings import PlanSettings, day_number
 from rebatelab.sales import read_products
-
-SOLVERS = ("dual", "primal-dual", "cvxpy")
 
 
 @dataclass(frozen=True)
 class Campaign:
+    """`settings` is what was asked for. The other fields start from it, and steering moves them."""
+
     demand: Demand
+    settings: PlanSettings
     days: float
     start: int  # days since 1970
     price: Floats
@@ -37,34 +38,17 @@ class Campaign:
     band: tuple[Floats, Floats] | None = None  # how far each rate may move at once
 
     @classmethod
-    def of(
-        cls,
-        demand: Demand,
-        days: float,
-        *,
-        solver: str = "dual",
-        min_rate: float | None = None,
-        max_rate: float | None = None,
-        products: Any = None,
-        objective: str = "revenue",
-        fee_rate: float = 0.0,
-        fee_fixed: float = 0.0,
-        redemption: float = 1.0,
-        step: float | None = None,
-        confidence: float | None = None,
-        **unknown: Any,
-    ) -> "Campaign":
-        if unknown:
-            raise SettingError(f"There is no option {min(unknown)!r} here. See help(allocate).")
+    def of(cls, demand: Demand, days: float, settings: PlanSettings | None = None) -> "Campaign":
+        settings = settings or PlanSettings()
         if not isinstance(demand, Demand):
             raise SettingError("A plan needs demand curves. Make them with rebatelab.fit(sales).")
         known = {"price": demand.column("price"), "cost": demand.facts.cost}
-        size = len(demand.table)
-        known["min_rate"] = np.full(size, number("min_rate", min_rate or 0, 0, 1, below=True))
-        if max_rate is not None:
-            known["max_rate"] = np.full(size, number("max_rate", max_rate, 0, 1))
-        if products is not None:
-            given = read_products(products)
+        size = len(demand.products)
+        known["min_rate"] = np.full(size, settings.min_rate or 0.0)
+        if settings.max_rate is not None:
+            known["max_rate"] = np.full(size, settings.max_rate)
+        if settings.products is not None:
+            given = read_products(settings.products)
             place = demand.places(given.index, "the products table")
             for name in given.columns.drop("rate", errors="ignore"):
                 usual, stated = known.get(name), given[name].to_numpy(float)
@@ -72,24 +56,23 @@ class Campaign:
                 values[place] = np.where(np.isnan(stated), values[place], stated)
         stock, price, low = known.get("stock"), known["price"], known["min_rate"]
         assert price is not None and low is not None
-        if confidence is not None:
-            confidence = number("confidence", confidence, 0, 1, above=True, below=True)
-        claimed = number("redemption", redemption, 0, 1, above=True)
+        start = settings.start
         campaign = cls(
             demand,
+            settings,
             number("days", days, 0, 36_500, above=True),
-            demand.calendar.next_day,
+            demand.calendar.next_day if start is None else day_number("start", start),
             price,
             known["cost"],
             None if stock is None else np.where(np.isnan(stock), np.inf, stock),
             low,
             known.get("max_rate"),
-            choice("solver", solver, SOLVERS),
-            choice("objective", objective, ("revenue", "profit")),
-            claimed * (1 + number("fee_rate", fee_rate, 0)),
-            number("fee_fixed", fee_fixed, 0),
-            None if step is None else number("step", step, 0, 1, above=True, below=True),
-            confidence,
+            settings.solver,
+            settings.objective,
+            settings.redemption * (1 + settings.fee_rate),
+            settings.fee_fixed,
+            settings.step,
+            settings.confidence,
         )
         campaign._check()
         return campaign

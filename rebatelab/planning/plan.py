@@ -1,8 +1,9 @@
 """`Plan`: rates, what they should earn and cost, and how sure that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from rebatelab.display import amounts, as_html, as_text, money
 from rebatelab.errors import choice, count, number
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.reasons import unspent
+from rebatelab.planning.settings import PlanSettings
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,14 @@ class Plan:
     baseline: float  # revenue with no rebates
     multiplier: float  # what one more unit of budget would earn
     budget: float
-    _campaign: Campaign
+    campaign: Campaign
     gap: float | None = None  # with `step`: the objective that unrounded rates would add
     schedule: pd.DataFrame | None = None  # with `explore`: every product's rate in every period
     trial_spend: float = 0.0  # with `explore`: set aside on top of `spend`
     progress: Progress | None = None  # from `replan`
+    checks: pd.DataFrame | None = None  # from `plan` and `replan`
+    analysis: Any = None  # the same
+    design: Any = None  # with `holdout`
 
     @classmethod
     def at(
@@ -54,7 +59,8 @@ class Plan:
         spend = revenue * rate
         spend *= campaign.outlay
         revenue -= spend
-        columns = {"price": price, "rate": rate, "units": units, "revenue": revenue, "spend": spend}
+        columns = {"price": price.copy(), "rate": rate, "units": units, "revenue": revenue}
+        columns["spend"] = spend
         columns["baseline"] = base * price
         if problem.rivalry is not None:
             columns |= _split_lift(campaign, rate)
@@ -64,18 +70,42 @@ class Plan:
             table, earned, spent, float(columns["baseline"].sum()), multiplier, budget, campaign
         )
 
+    def column(self, name: str) -> Floats:
+        """A column of `table` in the order of `demand.products`, however it has been sorted."""
+        values = self.table[name]
+        if not values.index.equals(self.demand.products):
+            values = values.reindex(self.demand.products)
+        return values.to_numpy()
+
+    def with_checks(self, checks: pd.DataFrame) -> "Plan":
+        """The plan with these checks, and with reasons that claim no more than they allow."""
+        return replace(self, checks=checks)
+
+    def to_table(self) -> pd.DataFrame:
+        """The plan as a shop would enter it, which is what `--out` writes."""
+        return self.table
+
+    @property
+    def _campaign(self) -> Campaign:
+        return self.campaign
+
+    @property
+    def settings(self) -> PlanSettings:
+        """The keywords that the plan was made with."""
+        return self.campaign.settings
+
     @property
     def days(self) -> float:
-        return self._campaign.days
+        return self.campaign.days
 
     @property
     def demand(self) -> Demand:
         """The curves behind the plan."""
-        return self._campaign.demand
+        return self.campaign.demand
 
     @property
     def objective(self) -> str:
-        return self._campaign.objective
+        return self.campaign.objective
 
     @property
     def gain(self) -> float:
@@ -85,8 +115,8 @@ class Plan:
     @cached_property
     def profit_gain(self) -> float | None:
         """Profit over the baseline, if the cost is known of every product whose sales change."""
-        extra = (self.table["units"] - self.table["baseline"] / self.table["price"]).to_numpy()
-        cost, changed = self._campaign.cost, np.abs(extra) > 1e-9
+        extra = self.column("units") - self.column("baseline") / self.campaign.price
+        cost, changed = self.campaign.cost, np.abs(extra) > 1e-9
         if cost is None or np.isnan(cost[changed]).any():
             return None
         return self.gain - float(cost[changed] @ extra[changed])
@@ -95,18 +125,18 @@ class Plan:
         """The range that holds the real "gain", "spend" or "revenue" with chance `level`."""
         choice("of", of, ("gain", "spend", "revenue"))
         tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
-        variance = self._campaign.variance(of, self.table["rate"].to_numpy())
+        variance = self.campaign.variance(of, self.column("rate"))
         if of == "gain":
             reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
             return self.gain - reach, self.gain + reach
-        fee = self._campaign.fee * (1 if of == "spend" else -1)
+        fee = self.campaign.fee * (1 if of == "spend" else -1)
         low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
         return low + fee, high + fee
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What to know before acting on the plan."""
-        campaign, table, notes = self._campaign, self.table, []
+        campaign, table, notes = self.campaign, self.table, []
         if (left := self.budget - self.spend - self.trial_spend) > 0.005 * self.budget:
             notes.append(unspent(campaign, left, table["reason"], self.multiplier))
         if self.gap is not None:
@@ -120,7 +150,9 @@ class Plan:
             )
         if campaign.fee and self.gain < 0:
             notes.append("The rebates do not earn back the fixed fee: no campaign would do better.")
-        if campaign.highest is not None and (outside := (table["rate"] > campaign.highest).sum()):
+        if campaign.highest is not None and (
+            outside := (self.column("rate") > campaign.highest).sum()
+        ):
             notes.append(
                 f"Outside the history, so less certain: the rate of {count(outside, 'product')}."
             )
@@ -144,22 +176,26 @@ class Plan:
     @cached_property
     def weak(self) -> bool:
         """Whether the history fails to show that rebates raise revenue."""
-        demand = self._campaign.demand
-        if self._campaign.highest is None or self.budget <= self._campaign.fee:
+        demand, checks = self.campaign.demand, self.checks
+        if checks is not None and (~checks["ok"] & checks.get("decisive", True)).any():
+            return True
+        if self.campaign.highest is None or self.budget <= self.campaign.fee:
             return False
         if self.table["spend"].sum() > 1e-3 * self.budget:
-            return bool(self.interval("gain")[0] + self._campaign.fee <= 0)
+            return bool(self.interval("gain")[0] + self.campaign.fee <= 0)
         with np.errstate(all="ignore"):
-            steepness, offset = self._campaign.problem.curve.best_rate()
+            steepness, offset = self.campaign.problem.curve.best_rate()
             pays = (steepness > 0) & (steepness + offset > 0)
         return not (demand.facts.estimated & pays).any()
 
-    def _summary(self) -> list[str]:
+    @property
+    def headline(self) -> list[str]:
+        """The answer in two or three sentences, without the notes."""
         rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
         gain = (
             f"{money(abs(self.gain))} {'more' if self.gain >= 0 else 'less'} than with no rebates"
         )
-        if self._campaign.highest is not None and rebated:
+        if self.campaign.highest is not None and rebated:
             gain += " (90% interval for the gain: {} to {})".format(*map(money, self.interval()))
         lines = [
             f"Rebates on {rebated:,} of {products} for {self.days:g} day{'s' * (self.days != 1)}: "
@@ -171,7 +207,7 @@ class Plan:
         if (now := self.progress) is not None:
             so_far = f"{money(now.spent)} of {money(now.budget)} is spent"
             lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
-        return [*lines, *self.notes]
+        return lines
 
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading."""
@@ -182,10 +218,10 @@ class Plan:
         return shown
 
     def __repr__(self) -> str:
-        return "\n".join([*self._summary(), "", as_text(self.top())])
+        return "\n".join([*self.headline, *self.notes, "", as_text(self.top())])
 
     def _repr_html_(self) -> str:
-        return as_html(self._summary(), self.top())
+        return as_html([*self.headline, *self.notes], self.top())
 
 
 def _split_lift(campaign: Campaign, rate: Floats) -> dict[str, Floats]:

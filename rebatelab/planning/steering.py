@@ -12,9 +12,10 @@ from rebatelab.demand import fit
 from rebatelab.demand.history import days_of, further_columns
 from rebatelab.display import money
 from rebatelab.errors import SettingError, count, number, warn
-from rebatelab.planning.allocation import best_plan, least_budget, rates_by_product
+from rebatelab.planning.allocation import full_plan, least_budget, rates_by_product
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.plan import Plan, Progress
+from rebatelab.planning.settings import PlanSettings
 from rebatelab.sales import as_sales
 
 # A campaign that is re-planned can afford to try a little past the highest rate seen.
@@ -56,7 +57,8 @@ def replan(
     demand = fit(
         sales, model, controls=controls, rivals=rivals, past_demand=past_demand, missing=missing
     )
-    whole, calendar = Campaign.of(demand, days, **options), demand.calendar
+    settings = PlanSettings.of(explore=explore, seed=seed, **options)
+    whole, calendar = Campaign.of(demand, days, settings), demand.calendar
     now = max(calendar.next_day if today is None else _day("today", today), first)
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
@@ -96,7 +98,7 @@ def replan(
     left = max(budget - spent, 0)
     if now > first:
         rest = _affordable(rest, left, budget - spent)
-    plan = best_plan(rest, left, explore if left else 0, seed)
+    plan = full_plan(rest, left)
     table = plan.table.copy()
     table.insert(2, "previous_rate", previous)
     path = pd.Series(paid[inside > 0]).groupby(ends[inside > 0] - first).sum().cumsum() + fee_paid

@@ -54,6 +54,7 @@ class Case:
         """
         steps = [_keywords(step, options) for step in (read_sales, fit, allocate, replan)]
         reading, fitting, planning, _ = steps
+        planning.pop("start", None)
         if unknown := set(options).difference(*steps, ["start", "target", "rates"]):
             raise SettingError(f"There is no option {min(unknown)!r}. See rebatelab plan --help.")
         if example := not sales:
