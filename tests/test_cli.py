@@ -5,7 +5,8 @@ import papermill
 import pytest
 
 from rebatelab.errors import SettingError
-from rebatelab.reporting.runner import data_file, library
+from rebatelab.reporting import data_file
+from rebatelab.reporting.runner import library
 from tests.reporting.samples import code, opening, rebatelab, save, text
 
 
