@@ -7,6 +7,7 @@ import pandas as pd
 
 from rebatelab.arrays import Columns, Floats, Ints, totals
 from rebatelab.demand.calendar import Calendar, weekday_of
+from rebatelab.demand.calibration import Calibration
 from rebatelab.demand.curves import Curve, Depth, curve_at
 from rebatelab.demand.history import control_values, days_of
 from rebatelab.demand.interactions import moments, spread
@@ -48,6 +49,7 @@ class Demand:
     shop_sales: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight"])
     )
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         if self.errors is None:  # the curves were given, so the table is all there is

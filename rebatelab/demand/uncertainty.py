@@ -34,13 +34,18 @@ class Total:
     others: Floats | None = None  # the rivals' weighted rates
 
     def variance(self, demand: Demand, days: float) -> float:
+        """The model's variance, scaled by the shop's backtests if `demand` is calibrated."""
+        scale = demand.calibration.scale if demand.calibration else 1.0
+        return scale**2 * self._modelled_variance(demand, days)
+
+    def _modelled_variance(self, demand: Demand, days: float) -> float:
         known, shocks, products = demand.errors, demand.shocks, len(demand.table)
-        noise, moves, errors = self._sensitivities(demand, days)
-        shared = np.zeros((*moves.shape, 2))
+        noise, gradients, errors = self._gradients(demand, days)
+        shared = np.zeros((*gradients.shape, 2))
         if known and known.shared is not None:
-            columns = [0, 1, 2, 3 + len(demand.controls)][: moves.shape[1]]
+            columns = [0, 1, 2, 3 + len(demand.controls)][: gradients.shape[1]]
             shared = known.shared[:, columns]
-        variance = noise + np.sum(moves**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
+        variance = noise + np.sum(gradients**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
         if not known or known.shared is None:
             return float(variance)
 
@@ -50,13 +55,13 @@ class Total:
             cell = group[self.place] * listed + self.when
             by_week = np.bincount(cell, self.weight * self.units)
             variance += shocks.passing[tier] * (by_week**2).sum() / max(weeks / listed, 1)
-            variance += lasting[tier] * (np.bincount(group, moves[:, 0]) ** 2).sum()
-            variance += (totals(group, moves * shared[..., tier], group.max() + 1) ** 2).sum()
+            variance += lasting[tier] * (np.bincount(group, gradients[:, 0]) ** 2).sum()
+            variance += (totals(group, gradients * shared[..., tier], group.max() + 1) ** 2).sum()
         return float(variance)
 
-    def _sensitivities(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
-        """The noise; then, by product, how the total moves with the level and with the slopes of
-        price, rebate and rivals; and the standard errors of those."""
+    def _gradients(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
+        """The noise; then, by product, the total's delta-method gradients in the level and in the
+        slopes of price, rebate and rivals; and the standard errors of those."""
         known, products = demand.errors, len(demand.table)
 
         def detail(name: str, otherwise: float) -> Floats:
@@ -66,16 +71,21 @@ class Total:
             return np.where(np.isfinite(values), values, otherwise)
 
         periods = days / demand.calendar.period_days / (self.when.max() + 1)
-        move, dispersion = self.weight * self.units, detail("dispersion", 1)[self.place]
+        by_level, dispersion = self.weight * self.units, detail("dispersion", 1)[self.place]
         terms = [np.log(self.price), demand.depth(self.rate) if demand.depth else self.rate]
         if known and known.variance is not None:
             logged, regressors = FORMS[demand.model]
-            terms, spread = (regressors(self.price, self.rate) * 2)[:2], detail("variance", 0)
+            terms, residual_variance = (
+                (regressors(self.price, self.rate) * 2)[:2],
+                detail("variance", 0),
+            )
             if logged:
-                dispersion = np.expm1(np.minimum(spread, 5))[self.place] * self.units / periods
+                dispersion = (
+                    np.expm1(np.minimum(residual_variance, 5))[self.place] * self.units / periods
+                )
             else:
-                move = self.weight * periods * (self.units > 0)
-                dispersion = ratio(spread[self.place] * periods, self.units)
+                by_level = self.weight * periods * (self.units > 0)
+                dispersion = ratio(residual_variance[self.place] * periods, self.units)
         noise = float(self.weight**2 @ (dispersion * self.noisy))
         if not known:
             return noise, np.zeros((products, 0)), np.zeros((products, 0))
@@ -85,19 +95,28 @@ class Total:
             terms, slots["rival"] = [*terms, self.others], 2 + len(demand.controls)
         # Level and slopes are about independent when measured from the middle of the evidence.
         typical = known.typical[:, list(slots.values())][self.place].T
-        levers = [
-            move,
-            *(move * (term - middle) for term, middle in zip(terms, typical, strict=True)),
+        by_row = [
+            by_level,
+            *(by_level * (term - middle) for term, middle in zip(terms, typical, strict=True)),
         ]
         errors = [detail("level_variance", 0) ** 0.5]
         errors += [np.nan_to_num(demand.column(f"{name}_slope_se")) for name in slots]
-        moves = [totals(self.place, lever, products) for lever in levers]
-        return noise, np.transpose(moves), np.transpose(errors)
+        gradients = [totals(self.place, lever, products) for lever in by_row]
+        return noise, np.transpose(gradients), np.transpose(errors)
 
 
 def quantile(mean: float, variance: float, chance: float) -> float:
     """The value that a positive total stays under with this chance, taking it as log-normal."""
     if mean <= 0:
         return mean
-    spread = np.log1p(variance / mean**2)
-    return float(mean * np.exp(NormalDist().inv_cdf(chance) * np.sqrt(spread) - spread / 2))
+    log_variance = np.log1p(variance / mean**2)
+    z = NormalDist().inv_cdf(chance)
+    return float(mean * np.exp(z * np.sqrt(log_variance) - log_variance / 2))
+
+
+def standardized(real: float, mean: float, variance: float) -> float:
+    """The normal score at which `quantile` gives `real`; NaN where a log-normal cannot."""
+    if min(real, mean, variance) <= 0:
+        return float("nan")
+    log_variance = np.log1p(variance / mean**2)
+    return float((np.log(real / mean) + log_variance / 2) / np.sqrt(log_variance))

@@ -1,6 +1,5 @@
-"""Do the curves fit (the paper's Table 1), and do they forecast (a backtest)?"""
+"""Do the curves fit (the paper's Table 1), and do they forecast (backtests)?"""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,18 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.fitting import fit
-from rebatelab.demand.gaps import with_zero_rows
+from rebatelab.demand.calibration import Calibration
+from rebatelab.demand.held_out import (
+    Window,
+    calendar_of,
+    lifts,
+    open_rows,
+    sample,
+    under,
+    with_zeros,
+)
 from rebatelab.demand.history import History, days_of, further_columns
 from rebatelab.demand.least_squares import FORMS, least_squares
-from rebatelab.demand.model import MODELS, Demand
-from rebatelab.demand.settings import MISSING
-from rebatelab.demand.uncertainty import Total, quantile
-from rebatelab.errors import DataWarning, SalesError, choice, count, number
+from rebatelab.demand.model import Demand
+from rebatelab.demand.settings import MODELS, FitSettings
+from rebatelab.demand.uncertainty import quantile, standardized
+from rebatelab.errors import SalesError, count, number
 from rebatelab.sales import as_names, as_sales
 
+__all__ = ["NAMES", "backtest", "calibrated", "compared", "explained", "with_zeros"]
+
+_ORIGINS = 6  # at most; each costs a fit of the sample
+_FEWEST_PERIODS = 4  # to fit a curve to
+_FEWEST_DAYS = 56  # before an origin: the errors of a shorter history say little of this one's
 NAMES = dict(zip(FORMS, ["Linear", "Log-linear", "Linear-NP", "Log-linear-NP"], strict=True))
 
 
@@ -57,92 +69,141 @@ def backtest(
     rivals: str | None = None,
     past_demand: bool = False,
     missing: str = "auto",
+    events: Any = None,
+    country: str | None = None,
+    depth: bool = False,
+    by_depth: bool = False,
 ) -> pd.DataFrame:
     """Hold out the latest `days`, fit on the rest, and score each model's forecast of them.
 
-    By default the last quarter of the history is held out, and at most 84 days. Every model is
-    told the real prices, rates and controls, and is scored on the same rows, zeros included. With
-    `rivals` or `past_demand`, the pooled model is scored with and without them.
+    Every model is fitted as `fit` would fit it, is told the real prices, rates and controls, and
+    is scored on the same rows, zeros included.
 
-    Columns: mean Poisson `deviance` (lower is better); `units_error` and `spend_error`, the
-    forecast total over the real one, less 1; `spend_miss`, the products' absolute errors in spend
-    as a share of all spend; the real `spend`, and the model's 90% interval for it.
+    Parameters
+    ----------
+    sales : DataFrame or path
+        A sales table, or anything that `read_sales` takes.
+    days : float, optional
+        By default the last quarter of the history, and at most 84 days.
+    models : sequence of str
+        The models to compare. With `rivals` or `past_demand`, the pooled model is scored with
+        and without them.
+    controls, rivals, past_demand, missing, events, country, depth
+        As for `fit`.
+    by_depth : bool
+        Score the lift of the held-out promotions by their depth instead.
+
+    Returns
+    -------
+    DataFrame
+        By model: the mean Poisson `deviance` (lower is better); `units_error` and `spend_error`,
+        the forecast total over the real one, less 1; `spend_miss`, the products' absolute errors
+        in spend as a share of all spend; the real `spend`; and for the pooled model `spend_low`
+        and `spend_high`, the 90% interval that `plan` would have given, calibrated on the days
+        before those held out.
+
+        With `by_depth`, by model and band of rates: the real `lift` and the `forecast_lift`, as
+        shares of that model's ordinary sales, and how many `periods` show them.
     """
-    choice("missing", missing, MISSING)
-    controls = as_names(controls)
-    sales = as_sales(sales, keep=further_columns(controls, rivals))
-    calendar = _calendar(days_of(sales["date"]), sales["units"].to_numpy())
-    if len(calendar) - 1 in calendar.cut_short:
-        sales = sales[sales["date"] < sales["date"].max()]
-        calendar = replace(calendar, recorded=calendar.recorded[:-1])
-    span = len(calendar) * calendar.period_days
-    days = min(84, max(span // 28, 1) * 7) if days is None else number("days", days, 0, above=True)
+    terms = tuple(as_names(controls)), rivals, past_demand, missing, events, country, depth
+    return compared(sales, FitSettings("pooled", *terms), days, models, by_depth)
+
+
+def compared(
+    sales: Any,
+    settings: FitSettings,
+    days: float | None = None,
+    models: Sequence[str] | None = None,
+    by_depth: bool = False,
+    intervals: bool = True,
+) -> pd.DataFrame:
+    """`backtest` under a demand's own `settings`. Without `intervals` it fits each model once."""
+    sales = as_sales(sales, keep=further_columns(settings.controls, settings.rivals))
+    calendar = calendar_of(days_of(sales["date"]), sales["units"].to_numpy())
+    days = _horizon(calendar, 84) if days is None else number("days", days, 0, above=True)
     held = max(round(days / calendar.period_days), 1)
-    if len(calendar) - held < 4:
+    if (first := _whole_periods(calendar) - held) < _FEWEST_PERIODS:
+        span = count(round(len(calendar) * calendar.period_days), "day")
         raise SalesError(
-            f"The history spans {count(round(span), 'day')}, too few to hold {days:.0f} out and "
-            "fit the rest."
+            f"The history spans {span}, too few to hold {days:.0f} out and fit the rest."
         )
-    cut = np.datetime64(int(calendar.day(np.array(len(calendar) - held))), "D")
-    past = sales[sales["date"] < cut]
-    filled, future = with_zeros(past, controls, missing), with_zeros(sales, controls, missing)
-    average = filled.groupby("product")["units"].mean()
-    future = future[(future["date"] >= cut) & (average.index.get_indexer(future["product"]) >= 0)]
-    # A period without a sale does not show its rate, so steady sellers make the fairer test.
-    steady = past.groupby("product").size() >= filled.groupby("product").size() * 2 / 3
-    steady = steady.reindex(future["product"]).to_numpy()
-    if future["units"][steady].sum() > 0.2 * future["units"].sum():
-        future = future[steady]
-    if future.empty:
-        raise SalesError("No product was on sale both before and during the held-out days.")
+    rows = open_rows(sales, settings.controls, settings.missing, calendar)
+    window = Window.at(sales, rows, int(calendar.day(np.array(first))), held * calendar.period_days)
 
-    def fitted(model: str, **terms: Any) -> Demand:
-        rows, kind = (filled, "gap") if model in FORMS else (past, missing)
-        if model != "pooled":  # each product is fitted alone, so those not scored can go
-            rows = rows[rows["product"].isin(future["product"].unique())]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            return fit(rows, model, controls=controls, missing=kind, **terms)
-
-    fits = {name: fitted(name) for name in as_names(models)}
-    if rivals or past_demand:
-        terms = " and ".join(["rivals"] * bool(rivals) + ["past demand"] * past_demand)
-        fits[f"pooled with {terms}"] = fitted("pooled", rivals=rivals, past_demand=past_demand)
-    scores = {"no effect": _score(future, average[future["product"]].to_numpy())}
-    for name, demand in fits.items():
-        units = demand.predict(future).to_numpy()
-        scores[name] = _score(future, units) | _interval(demand, future, units, held)
-    table = pd.DataFrame.from_dict(scores, orient="index").rename_axis("model")
-    table.attrs = {
-        "days": round(held * calendar.period_days),
-        "products": future["product"].nunique(),
-    }
+    names = [*MODELS, settings.model] if models is None else as_names(models)
+    kinds = {name: under(settings, name) for name in names}
+    if terms := ["rivals"] * bool(settings.rivals) + ["past demand"] * settings.past_demand:
+        kinds[f"pooled with {' and '.join(terms)}"] = settings
+    scores, bands = {"no effect": _score(window.future, window.average)}, {}
+    for name, kind in kinds.items():
+        demand = window.fit(kind)
+        units = demand.predict(window.future).to_numpy()
+        scores[name] = _score(window.future, units)
+        if by_depth:
+            bands[name] = lifts(window.lift(demand, units)).query("periods > 0")
+        elif intervals and kind.model == "pooled":
+            spend = window.spend(calibrated(demand, window.past, window.days), units)
+            scores[name]["spend_low"] = quantile(*spend, 0.05)
+            scores[name]["spend_high"] = quantile(*spend, 0.95)
+    if bands:
+        table = pd.concat(bands, names=["model"])
+    else:
+        table = pd.DataFrame.from_dict(scores, orient="index").rename_axis("model")
+    table.attrs = {"days": round(window.days), "products": window.future["product"].nunique()}
     return table
 
 
-def _calendar(day: Ints, units: Floats) -> Calendar:
-    days, place = np.unique(day, return_inverse=True)
-    return Calendar.of(days, np.bincount(place), totals(place, units, len(days)))
+def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
+    """`demand` with its intervals for `days` scaled by its own record on `sales`.
+
+    The same kind of fit is made of a sample of the products at several earlier origins, each from
+    only the rows before it. A history too short for that leaves `demand` as it is.
+    """
+    calendar, settings = demand.calendar, demand.settings
+    held = max(round(_horizon(calendar, days) / calendar.period_days), 1)
+    latest = _whole_periods(calendar) - held
+    earliest = max(round(_FEWEST_DAYS / calendar.period_days), _FEWEST_PERIODS, len(calendar) // 3)
+    if latest < earliest:
+        return demand
+    # Windows that overlap by more than half would mostly repeat each other.
+    apart = max(held / 2, (latest - earliest) / (_ORIGINS - 1), 1)
+    firsts = calendar.day(np.arange(latest, earliest - 0.5, -apart).round().astype(int)[::-1])
+
+    sales = sample(sales, len(calendar), settings.rivals)
+    rows = open_rows(sales, settings.controls, settings.missing, calendar)
+    spends, bands = {}, {}
+    for first in firsts:
+        try:
+            window = Window.at(sales, rows, int(first), held * calendar.period_days)
+            if not window.rebate.any() or not window.past["rate"].any():
+                continue
+            then = window.fit(settings)
+        except SalesError:  # too little had been sold by then
+            continue
+        if then.period != demand.period:
+            continue
+        units = then.predict(window.future).to_numpy()
+        mean, variance = window.spend(then, units)
+        real, date = window.future["units"] @ window.rebate, pd.Timestamp(first, unit="D")
+        spends[date] = real, mean, standardized(real, mean, variance)
+        bands[date] = window.lift(then, units)
+    if not spends:
+        return demand
+    sums = pd.concat(bands, names=["origin"])
+    origins = pd.DataFrame.from_dict(spends, orient="index", columns=["spend", "forecast", "z"])
+    origins = origins.rename_axis("origin").join(lifts(sums.groupby("origin").sum()))
+    by_depth = lifts(sums.groupby("depth", sort=False).sum())
+    record = Calibration(held * calendar.period_days, origins, by_depth[by_depth["periods"] > 0])
+    return replace(demand, calibration=record)
 
 
-def with_zeros(
-    sales: pd.DataFrame,
-    controls: Sequence[str] = (),
-    missing: str = "auto",
-    calendar: Calendar | None = None,
-) -> pd.DataFrame:
-    """The sales table with a row for each period that is taken to have had no sale."""
-    history = History.of(sales, controls)
-    calendar = calendar or _calendar(history.day, history.units)
-    history = with_zero_rows(history, calendar, missing)
-    columns = {
-        "product": history.products.repeat(history.rows),
-        "date": history.day.astype("datetime64[D]").astype("datetime64[s]"),
-        "price": history.price,
-        "rate": history.rate,
-        "units": history.units,
-    }
-    return pd.DataFrame(columns | history.controls)
+def _horizon(calendar: Calendar, days: float) -> float:
+    """`days`, or the whole weeks in a quarter of the history if those are fewer."""
+    return min(days, max(len(calendar) * calendar.period_days // 28, 1) * 7)
+
+
+def _whole_periods(calendar: Calendar) -> int:
+    return len(calendar) - (len(calendar) - 1 in calendar.cut_short)
 
 
 def _score(rows: pd.DataFrame, forecast: Floats) -> dict[str, float]:
@@ -158,21 +219,4 @@ def _score(rows: pd.DataFrame, forecast: Floats) -> dict[str, float]:
         "spend_error": float(ratio(forecast @ rebate, spend, np.nan)) - 1,
         "spend_miss": float(ratio(np.abs(misses).sum(), spend, np.nan)),
         "spend": spend,
-    }
-
-
-def _interval(demand: Demand, rows: pd.DataFrame, units: Floats, held: int) -> dict[str, float]:
-    if demand.model != "pooled":
-        return {}
-    calendar = demand.calendar
-    period = calendar.index(days_of(rows["date"]))
-    when = (period - period.min()) // calendar.week
-    price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
-    place = demand.places(rows["product"], "the held-out rows")
-    others = demand.rivals_rates(place, rate, period)[0] if demand.rivals else None
-    total = Total(place, when, rate, price, units, price * rate, units, others)
-    mean, variance = units @ (price * rate), total.variance(demand, held * calendar.period_days)
-    return {
-        "spend_low": quantile(mean, variance, 0.05),
-        "spend_high": quantile(mean, variance, 0.95),
     }

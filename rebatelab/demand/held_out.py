@@ -1,0 +1,176 @@
+"""A history split at a date: the rows before it to fit, and those after it to forecast."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.demand.calendar import Calendar
+from rebatelab.demand.fitting import fit
+from rebatelab.demand.gaps import with_zero_rows
+from rebatelab.demand.history import History, days_of
+from rebatelab.demand.model import Demand
+from rebatelab.demand.settings import FitSettings
+from rebatelab.demand.uncertainty import Total
+from rebatelab.errors import DataWarning, SalesError
+
+# Products times periods in a sample. A fit of so many takes about a quarter of a second.
+SAMPLE_CELLS = 60_000
+_FEWEST_PRODUCTS = 40
+_FEWEST_GROUPS = 4
+SHALLOWEST = 0.02  # a smaller rate is the rounding of prices, not a promotion
+_BANDS = {SHALLOWEST: "under 10%", 0.095: "10 to 15%", 0.145: "15 to 20%", 0.195: "20 to 30%"}
+_BANDS[0.295] = "30% or more"
+
+
+def calendar_of(day: Ints, units: Floats) -> Calendar:
+    since = day - day.min()
+    rows = np.bincount(since)
+    days = np.flatnonzero(rows)
+    return Calendar.of(days + day.min(), rows[days], np.bincount(since, units)[days])
+
+
+def with_zeros(
+    sales: pd.DataFrame,
+    controls: Sequence[str] = (),
+    missing: str = "auto",
+    calendar: Calendar | None = None,
+) -> pd.DataFrame:
+    """The sales table with a row for each period that is taken to have had no sale."""
+    history = History.of(sales, controls)
+    calendar = calendar or calendar_of(history.day, history.units)
+    history = with_zero_rows(history, calendar, missing)
+    columns = {
+        "product": history.products.repeat(history.rows),
+        "date": history.day.astype("datetime64[D]").astype("datetime64[s]"),
+        "price": history.price,
+        "rate": history.rate,
+        "units": history.units,
+    }
+    return pd.DataFrame(columns | history.controls)
+
+
+def open_rows(
+    sales: pd.DataFrame, controls: Sequence[str], missing: str, calendar: Calendar
+) -> pd.DataFrame:
+    """`with_zeros`, less the periods in which a product could not be bought."""
+    rows = with_zeros(sales, controls, missing, calendar)
+    period = calendar.index(days_of(rows["date"]))
+    kept = calendar.recorded[period] & ~np.isin(period, calendar.cut_short)
+    if "in_stock" in sales and len(out := sales[sales["in_stock"] < 1]):
+        gone = pd.MultiIndex.from_arrays([out["product"], calendar.index(days_of(out["date"]))])
+        kept &= ~pd.MultiIndex.from_arrays([rows["product"], period]).isin(gone)
+    return rows[kept]
+
+
+def sample(sales: pd.DataFrame, periods: int, rivals: str | None = None) -> pd.DataFrame:
+    """All rows of few enough products to refit quickly, the same ones every time.
+
+    Products are drawn in proportion to their takings (Efraimidis and Spirakis, 2006), and rivals
+    together. A group too large for its part of the sample keeps its best sellers.
+    """
+    room = max(SAMPLE_CELLS // periods, _FEWEST_PRODUCTS)
+    place, products = pd.factorize(sales["product"], sort=True)
+    if len(products) <= room:
+        return sales
+    takings = np.bincount(place, sales["price"] * sales["units"]) + 1e-9
+    group = np.arange(len(products))
+    if rivals:
+        a_row = np.zeros(len(products), int)
+        a_row[place] = np.arange(len(place))
+        group = pd.factorize(sales[rivals].iloc[a_row], use_na_sentinel=False)[0]
+    weight = np.bincount(group, takings)
+    turn = np.random.default_rng(0).exponential(size=len(weight)) / weight
+    rank = pd.Series(-takings).groupby(group).rank(method="first").to_numpy()
+    spare = rank > room / min(len(weight), _FEWEST_GROUPS)
+    chosen = np.zeros(len(products), bool)
+    chosen[np.lexsort((rank, turn[group], spare))[:room]] = True
+    return sales[chosen[place]]
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Every model is fitted to `past` and scored on the same `future` rows, zeros included."""
+
+    past: pd.DataFrame
+    future: pd.DataFrame
+    average: Floats  # for each future row, its product's mean units in the past
+    days: float
+
+    @classmethod
+    def at(cls, sales: pd.DataFrame, rows: pd.DataFrame, first: int, days: float) -> "Window":
+        """The `days` from day `first`, where `rows` are the `open_rows` of `sales`."""
+        past, day = sales[days_of(sales["date"]) < first], days_of(rows["date"])
+        place, products = pd.factorize(rows["product"])
+        units, before = rows["units"].to_numpy(), day < first
+        periods, sold, selling = (
+            totals(place[before], values[before], len(products))[place]
+            for values in (np.ones(len(rows)), units, units > 0)
+        )
+        listed = past["product"].value_counts().reindex(products, fill_value=0).to_numpy()[place]
+        # Months differ in length, so the window ends three days short of the next period.
+        held = ~before & (day < first + days - 3 * (days % 1 > 0)) & (listed > 0) & (selling > 0)
+        # A period without a sale does not show its rate, so steady sellers make the fairer test.
+        steady = held & (listed >= periods * 2 / 3)
+        if units[steady].sum() > 0.2 * units[held].sum():
+            held = steady
+        if not held.any():
+            raise SalesError("No product was on sale both before and during the held-out days.")
+        return cls(past, rows[held], sold[held] / periods[held], days)
+
+    @property
+    def rebate(self) -> Floats:
+        """Per unit, in each future row."""
+        return (self.future["price"] * self.future["rate"]).to_numpy()
+
+    def fit(self, settings: FitSettings) -> Demand:
+        past = self.past
+        if settings.model != "pooled":  # each product is fitted alone, so those not scored can go
+            past = past[past["product"].isin(self.future["product"].unique())]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return fit(past, **settings.keywords())
+
+    def spend(self, demand: Demand, units: Floats) -> tuple[float, float]:
+        """The mean and variance of the spend, where `units` are the forecast of `demand`."""
+        rows, calendar = self.future, demand.calendar
+        period = calendar.index(days_of(rows["date"]))
+        when = (period - period.min()) // calendar.week
+        price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
+        place = demand.places(rows["product"], "the held-out rows")
+        others = demand.rivals_rates(place, rate, period)[0] if demand.rivals else None
+        total = Total(place, when, rate, price, units, self.rebate, units, others)
+        return float(units @ self.rebate), total.variance(demand, self.days)
+
+    def lift(self, demand: Demand, units: Floats) -> pd.DataFrame:
+        """By band of rates: periods, and the real, forecast and ordinary takings at full price.
+
+        Forecasts are rescaled by their error in the periods without a rebate, so that a miss in
+        the level of sales does not pass for a miss in the lift.
+        """
+        rows = self.future
+        price, band = rows["price"].to_numpy(), np.digitize(rows["rate"], list(_BANDS))
+        ordinary = demand.predict(rows.assign(rate=0.0)).to_numpy()
+        cells = np.transpose([1 / price, rows["units"], units, ordinary]) * price[:, None]
+        plain, *promoted = totals(band, cells, len(_BANDS) + 1)
+        level = float(ratio(plain[1], plain[2], 1))
+        index = pd.Index(_BANDS.values(), name="depth")
+        sums = np.array(promoted) * [1, 1, level, level]
+        return pd.DataFrame(sums, index, ["periods", "real", "forecast", "ordinary"])
+
+
+def lifts(sums: pd.DataFrame) -> pd.DataFrame:
+    """Sums from `Window.lift` as shares over ordinary sales."""
+    shares = ratio(sums[["real", "forecast"]], sums[["ordinary"]], np.nan) - 1
+    table = pd.DataFrame(shares, sums.index, ["lift", "forecast_lift"])
+    return table.assign(periods=sums["periods"].round().astype(int))
+
+
+def under(settings: FitSettings, model: str) -> FitSettings:
+    """The same settings for another model, less the terms that link products or periods."""
+    if model == "pooled":
+        return replace(settings, model=model, rivals=None, past_demand=False)
+    return FitSettings(model, settings.controls, missing=settings.missing)
