@@ -150,9 +150,10 @@ def _one_event(panel: Panel, base: list[Floats], own: Estimate, every: float) ->
 
     shares = np.bincount(event, evidence)[1:] / evidence.sum()
     if shares.max() > _ONE_EVENT:
+        largest = dated(event == shares.argmax() + 1)
         return Check(
             False,
-            f"{shares.max():.0%} of the evidence is one event, {dated(event == shares.argmax() + 1)}, "
+            f"{shares.max():.0%} of the evidence is one event, {largest}, "
             "and anything else that happened then would pass for lift.",
             True,
         )
