@@ -28,7 +28,12 @@ def _cell(value: Any, spec: str) -> str:
         return value
     if pd.isna(value):
         return "–"
-    return f"{value:.0e}" if abs(value) >= 1e9 else format(value, spec).replace("-", "−")
+    # Past these sizes a number only says that something broke down, and its digits are noise.
+    if spec.endswith("%") and abs(value) >= 100:
+        return "over 10,000%" if value > 0 else "under −10,000%"
+    if abs(value) >= 1e12:
+        return "over a trillion" if value > 0 else "under minus a trillion"
+    return format(value, spec).replace("-", "−")
 
 
 def t_tests(study: Study, policy: str, scenario: str) -> HTML:

@@ -8,13 +8,17 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
+import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 from PIL import Image
 
-PALETTE: list[str] = sns.color_palette("colorblind").as_hex()
+# seaborn's palette for colour-blind readers. Importing seaborn for it would take a second.
+PALETTE = [
+    *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
+    *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
+]
 INK = "#222a33"
 MUTED = "#6b7480"
 # By policy, or by the model of the same name.
@@ -43,8 +47,13 @@ _SPARE = ("#882255", "#aa4499", "#661100", "#44aa99", "#cc6677")
 IMAGE_DPI, PAGE_DPI = 160, 96
 
 STYLE: Any = {
-    **sns.axes_style("whitegrid"),
-    **sns.plotting_context("notebook", font_scale=0.9),
+    **matplotlib.style.library["seaborn-v0_8-whitegrid"],
+    **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize"], 10.8),
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 9.9),
+    **dict.fromkeys(["xtick.major.pad", "ytick.major.pad"], 7),
+    "axes.linewidth": 1.25,
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,

@@ -4,6 +4,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.markup import markdown
 from rebatelab.reporting.runner.reports import write_page
 from tests.reporting.browser import faults
 from tests.reporting.samples import HOSTILE, code, rebatelab, save
@@ -50,6 +51,17 @@ def test_values_and_money_stay_text(site):
     assert not page.select("script, em, a[href*=example]")
 
 
+def test_markdown_keeps_code_money_and_maths_apart(tmp_path):
+    (tmp_path / "my dot.png").write_bytes(b"dot")
+    source = "`$a$` costs $5, *and* $b_*$ or $c_*$.\n\n$$\nx\n- y\n$$\n\n"
+    source += "![](my%20dot.png) ![](attachment:a.png)"
+    attached = {"a.png": {"image/png": "YQ=="}}
+    page = BeautifulSoup(markdown(source, str(tmp_path), attached), "html.parser")
+    assert page.p.get_text() == "$a$ costs $5, and b* or c*."
+    assert [len(page.select(tag)) for tag in ("math", "em", "li")] == [3, 1, 0]
+    assert [image["src"].split(",")[1] for image in page.select("img")] == ["ZG90", "YQ=="]
+
+
 def test_maths_is_mathml(site):
     page = soup(site / "pages/showcase.html")
     aligned, long = page.select("math[display=block]")
@@ -61,7 +73,9 @@ def test_the_answer_moves_under_the_title_and_into_the_index(site):
     page, index = soup(site / "pages/showcase.html"), soup(site / "pages/index.html")
     assert page.h1.find_next_sibling().get_text().strip() == "Yes: 5,000 earns λ=1.5."
     assert page.get_text().count("Yes: 5,000") == 1
-    assert [h.get_text() for h in index.select("h2")] == ["Does a rebate pay?", "What comes next?"]
+    titles = [heading.get_text() for heading in index.select("h2")]
+    assert titles == ["1. Does a rebate pay?", "2. What comes next?"]
+    assert page.select_one(".number").get_text() == "Notebook 1"
     assert "Yes: 5,000" in index.select_one(".card").get_text()
 
 

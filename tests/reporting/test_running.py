@@ -75,6 +75,14 @@ def test_an_input_error_in_a_cell_exits_2_under_this_interpreter(tmp_path, monke
     assert (result.exit_code, result.stderr) == (2, f"Error: mine: {sys.executable}\n")
 
 
+def test_a_notebook_that_exits_early_is_not_published(tmp_path):
+    cells = code("import sys"), code("sys.exit(0)"), code("print('the conclusion')")
+    result = rebatelab("report", save(tmp_path / "half.ipynb", *cells), "--out", ".")
+    assert result.exit_code == 1
+    assert "half failed in this cell:\n    sys.exit(0)\nIt called sys.exit" in result.stderr
+    assert not (tmp_path / "half.html").exists()
+
+
 def test_a_cell_times_out(tmp_path):
     notebook = save(tmp_path / "slow.ipynb", code("import time\ntime.sleep(300)"))
     result = rebatelab("report", notebook, "--timeout", 1)

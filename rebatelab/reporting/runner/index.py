@@ -49,6 +49,7 @@ def update(folder: Path) -> None:
 
 def _card(name: str, soup: BeautifulSoup) -> dict[str, str]:
     card = {"name": name, "href": f"{quote(name)}.html", "title": soup.select("h1")[0].get_text()}
+    card["label"] = "".join(f"{part.get_text()}. " for part in soup.select("main > .number > span"))
     card["answer"] = "".join(part.decode_contents() for part in soup.select("#answer"))
     if figure := soup.select_one("img.thumbnail") or soup.select_one("figure > img"):
         image = Image.open(io.BytesIO(base64.b64decode(str(figure["src"]).partition(",")[2])))

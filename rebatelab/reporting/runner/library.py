@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rebatelab.errors import SettingError, choice, count, warn
 from rebatelab.sales.writing import replacing
@@ -21,6 +22,15 @@ class NotebookError(RuntimeError):
     """A notebook failed, for a cause other than the user's input."""
 
 
+@dataclass(frozen=True)
+class Job:
+    """One run of a notebook, with checked parameters, that becomes the page `name`."""
+
+    name: str
+    path: Path
+    parameters: dict[str, Any]
+
+
 def data_file(name: str) -> Path:
     """The path of a file in data/, in a checkout or an installed package."""
     return ROOT / "data" / choice("The data file", name, _files(ROOT / "data"))
@@ -29,6 +39,12 @@ def data_file(name: str) -> Path:
 def report_name(notebook: str | Path) -> str:
     """'single-product' for 03_single_product.ipynb."""
     return re.sub(r"^\d+_", "", Path(notebook).stem).replace("_", "-")
+
+
+def number(notebook: str | Path) -> int | None:
+    """3 for 03_single_product.ipynb, which the prose calls "notebook 3"."""
+    digits = re.match(r"(\d+)_", Path(notebook).stem)
+    return int(digits[1]) if digits else None
 
 
 def notebooks() -> dict[str, Path]:

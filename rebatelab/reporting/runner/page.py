@@ -1,5 +1,7 @@
 """An executed notebook as one self-contained page."""
 
+from __future__ import annotations
+
 import html
 import os
 import re
@@ -7,20 +9,21 @@ import zlib
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bs4 import BeautifulSoup
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from nbconvert.filters import strip_ansi
-from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from rebatelab.reporting.runner import library
+from rebatelab.reporting.runner.library import Job
 from rebatelab.reporting.runner.markup import markdown
 from rebatelab.reporting.runner.parameters import FILES
-from rebatelab.reporting.runner.running import Job
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 TEMPLATES = Environment(
     loader=PackageLoader("rebatelab.reporting.runner"), autoescape=True, undefined=StrictUndefined
@@ -28,6 +31,7 @@ TEMPLATES = Environment(
 TEMPLATES.globals["code_style"] = "\n".join(HtmlFormatter().get_token_style_defs(".highlight"))
 # As Python prints one: the place, the class, the message, then an indented line of source.
 WARNING = re.compile(r"^.+:\d+: (\w*Warning): (.*(?:\n(?!.+:\d+: )[^\s].*)*)", re.MULTILINE)
+ANSI = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 # JupyterLab shows the first line of a folded cell, so a solution's says no more than this.
 SOLUTION = re.compile(r"\A(# Solution|\*\*Solution\*\*)\n+")
 
@@ -51,6 +55,7 @@ def render(job: Job, notebook: NotebookNode, *, listed: bool = True) -> str:
         title=heading.get_text() if heading else job.name,
         heading=heading.decode_contents() if heading else html.escape(job.name),
         order=job.path.stem if listed else "",
+        number=library.number(job.path) if listed else None,
         answer=answer,
         settings="" if hide_code else _scrub(settings, job),
         contents=[(h["id"], h.decode_contents()) for h in soup.select("h2:not(details h2)")],
@@ -126,7 +131,7 @@ def _text(output: NotebookNode) -> str:
         text = markdown(data.get("text/markdown") or data.get("text/latex", ""))
         return f'<div class="answer">{text}</div>' if _marks(output).get("answer") else text
     text = re.sub(r" at 0x[0-9a-fA-F]+", "", output.get("text") or data.get("text/plain", ""))
-    return f'<pre class="output">{html.escape(strip_ansi(text))}</pre>' if text.strip() else ""
+    return f'<pre class="output">{html.escape(ANSI.sub("", text))}</pre>' if text.strip() else ""
 
 
 def _repeatable(text: str) -> str:

@@ -7,9 +7,8 @@ from typing import Any
 
 from rebatelab.errors import InputError, SettingError, warn
 from rebatelab.reporting.runner import grid, index, library, page, running
-from rebatelab.reporting.runner.library import NotebookError
+from rebatelab.reporting.runner.library import Job, NotebookError
 from rebatelab.reporting.runner.parameters import checked, refuse_unknown
-from rebatelab.reporting.runner.running import Job
 from rebatelab.sales.writing import check_output
 
 

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,22 +21,13 @@ from tqdm import tqdm
 
 from rebatelab.errors import InputError, SettingError
 from rebatelab.reporting.runner import library
-from rebatelab.reporting.runner.library import NotebookError
+from rebatelab.reporting.runner.library import Job, NotebookError
 from rebatelab.reporting.runner.parameters import literals
 
 CELL_TIMEOUT = 1800
 
 # papermill's messages repeat what is raised here, and would break into the progress bar.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
-
-
-@dataclass(frozen=True)
-class Job:
-    """One run of a notebook, with checked parameters, that becomes the page `name`."""
-
-    name: str
-    path: Path
-    parameters: dict[str, Any]
 
 
 def defaults(path: Path) -> dict[str, Any]:
@@ -102,7 +92,7 @@ class _Run:
         name = self.job.name
         try:
             # Given a notebook in place of a path, papermill reads no braces as a template.
-            return papermill.execute_notebook(
+            executed = papermill.execute_notebook(
                 self.notebook,
                 None,
                 self.job.parameters,
@@ -114,6 +104,11 @@ class _Run:
                 on_cell_execute=self._begin_cell,
                 coalesce_streams=True,
             )
+            # papermill takes `sys.exit(0)` for success, and skips the cells after it.
+            outputs = (output for cell in executed.cells for output in cell.get("outputs", []))
+            if not any(output.get("ename") == "SystemExit" for output in outputs):
+                return executed
+            cause = "It called sys.exit, so the rest of the notebook did not run."
         except papermill.PapermillExecutionError as error:
             if error.ename in _names(InputError):
                 return InputError(f"{name}: {error.evalue}")
