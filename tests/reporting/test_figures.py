@@ -94,7 +94,7 @@ def test_a_comparison_is_worded_by_its_interval(study):
 def test_a_table_keeps_names_as_text():
     page = show(pd.DataFrame({"x": [-0.25, np.nan, 3e40]}, [HOSTILE, "b", "c"]), ".0%").data
     assert "<script>" not in page
-    assert all(text in page for text in ("&lt;script&gt;", "−25%", "–", "3e+40"))
+    assert all(text in page for text in ("&lt;script&gt;", "−25%", "–", "over 10,000%"))
 
 
 def test_a_sweep_moves_the_budget_with_the_traffic_and_runs_each_setting_once(swept):

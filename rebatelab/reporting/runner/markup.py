@@ -33,7 +33,9 @@ _SPANS = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 _PARSER = mistune.create_markdown(
-    escape=False, plugins=["strikethrough", "table", "url", "task_lists", "def_list"]
+    # Lets `attachment:` through. A notebook may hold any HTML anyway, and pages run no script.
+    renderer=mistune.HTMLRenderer(escape=False, allow_harmful_protocols=True),
+    plugins=["strikethrough", "table", "url", "task_lists", "def_list"],
 )
 
 

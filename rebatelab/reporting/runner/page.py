@@ -131,7 +131,8 @@ def _text(output: NotebookNode) -> str:
         text = markdown(data.get("text/markdown") or data.get("text/latex", ""))
         return f'<div class="answer">{text}</div>' if _marks(output).get("answer") else text
     text = re.sub(r" at 0x[0-9a-fA-F]+", "", output.get("text") or data.get("text/plain", ""))
-    return f'<pre class="output">{html.escape(ANSI.sub("", text))}</pre>' if text.strip() else ""
+    text = ANSI.sub("", text)
+    return f'<pre class="output">{html.escape(text)}</pre>' if text.strip() else ""
 
 
 def _repeatable(text: str) -> str:
