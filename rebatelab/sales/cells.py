@@ -172,7 +172,7 @@ def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> Non
                 f'does not have "{mark}" as its decimal mark. Write the whole column one way.',
             )
             units = set(column.units.dropna().unique()) - {""}
-            allowed = COUNTS if role in ("units", "stock") else CURRENCIES.keys()
+            allowed = COUNTS if role in ("units", "stock", "in_stock") else CURRENCIES.keys()
             if re.search("rate|percent|discount|keep", role):
                 allowed = allowed | {"%"}
             bad = bad | column.units.isin(units - allowed).to_numpy()
@@ -183,6 +183,15 @@ def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> Non
         sheet.refuse(bad, role, "is not a number. Correct it, or leave it empty.")
         if sheet.cells[role].dtype != float:
             sheet.cells[role] = values
+
+
+def read_if_numbers(sheet: Sheet, role: str, decimal: str | None) -> None:
+    """Read a column that the table can do without. If it is not numbers, it goes unused."""
+    if role in sheet:
+        try:
+            read_numbers(sheet, [role], decimal)
+        except SalesError:
+            sheet.set_aside(role)
 
 
 def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) -> str:

@@ -18,6 +18,12 @@ NAMES = {
         barcode, asin, plu, artikelnummer, artikelnr""",
     "name": """product, product name, product title, item, item name, item title, article, title,
         product description, item description, description, artikel, produkt, produit, producto""",
+    "variant": """variant, variant title, variant name, product variant, product variant title,
+        variation, variations, variation name, item variation, price point name, price point,
+        option, options, option1 value, option2 value, option3 value, size, color, colour""",
+    "parent": """parent, parent sku, parent id, parent asin, parent product, parent product id,
+        parent name, parent item, handle, product handle, style, style id, style code, style number,
+        item group id, listing id, product id, item id""",
     "date": """date, sale date, sales date, date of sale, date sold, order date, transaction date,
         purchase date, invoice date, business date, sold at, sold on, ordered at, created at,
         date time, timestamp, transaction timestamp, week start, week starting, week commencing,
@@ -64,19 +70,37 @@ NAMES = {
     "currency": "currency, currency code, wahrung, devise, moneda",
     "category": "category, product category, item category, product type, department, kategorie",
     "cost": "unit cost, cost per unit, cost per item, cost price, cost each, cost",
+    "code": """discount code, coupon code, promo code, promotion code, voucher code, coupon codes,
+        discount codes, coupons used, promotion ids, promotion id, discount name""",
+    "customer": """customer id, customer number, customer no, client id, household id, email,
+        buyer user id, customer email, buyer email, customer, customer name, client, buyer""",
+    "kind": "itemization type, item type, line type, line item type",
+    "posted_rate": "posted rate",
+    "in_stock": """in stock, is in stock, available, is available, availability, stock status,
+        stock on hand, on hand, qty on hand, quantity on hand, units on hand, units in stock, stock,
+        stock level, inventory, inventory level, inventory on hand, closing stock, ending inventory,
+        ending inventory units""",
+    "sold_out": "out of stock, sold out, stockout, is out of stock, oos",
 }
 DATES = ("date", "day", "week", "month")
 DISCOUNTS = ("rate", "percent", "discount", "order_discount")
 MONEY = ("regular", "price", "paid", "gross", "net", "total")
 NUMERIC = {*MONEY, *DISCOUNTS, "units", "returns", "cost", "stock", "min_rate", "max_rate"}
+NUMERIC |= {"posted_rate"}
 # Naming one column of a family stops the search for the others.
 FAMILIES = (DATES, DISCOUNTS[:3], ("regular", "gross"), ("paid", "net", "total"))
-ANYWHERE = ("category", "cost", "currency", "status", "cancelled")
+ANYWHERE = ("category", "cost", "currency", "status", "cancelled", "code", "customer", "kind")
+ANYWHERE += ("posted_rate", "in_stock", "sold_out", "variant", "parent")
+SEVERAL = ("product", "variant", "status")  # roles that more than one column may have
+AUTO = "auto"  # in `keep`, it stands for every spare column that could be of use
+MAX_SPARE = 30
+EXTRAS = ANYWHERE[5:]  # a file is read without them, so a repeated header is no obstacle
 
 # fmt: off
 LAYOUTS = (
     Layout("sales table", ("product, date, price, rate, units",), shop=False, columns=dict(
-        product="product", date="date", regular="price", rate="rate", units="units")),
+        product="product", date="date", regular="price", rate="rate", units="units",
+        variant="")),
     Layout("Shopify orders", ("lineitem quantity, lineitem price",),
         discount="per-line", columns=dict(
         product="lineitem sku", name="lineitem name", date="created at", units="lineitem quantity",
@@ -113,6 +137,15 @@ WITHOUT_DISCOUNTS = (
 PLAIN = Layout("named columns", shop=False)
 PERSONAL = re.compile(
     "customer|client|buyer|mail|billing|ship|address|phone|recipient|kunde|^name$"
+)
+# A code for one thing on the shelf, which a size or colour cannot split further.
+SKU = re.compile("sku|upc|ean|gtin|barcode|asin|plu|customlabel")
+# What follows from a sale, or only identifies it, can neither explain nor group sales.
+NOT_SPARE = re.compile(
+    r"\b(tax|taxes|vat|gst|total|subtotal|amount|sales|revenue|profit|margin|net|gross|fees?|"
+    r"refund\w*|returns?|paid|pay\w*|balance|duties|notes?|comments?|details|date|time|at|"
+    r"index|unnamed|row|token|card|pan|employee|staff|cashier|device|risk|orders?|receipt|"
+    r"transaction|invoice|fulfil\w*|accepts|taxable|units?|count|qty|quantity|tags|zip|city)\b"
 )
 ASIDES = re.compile(
     r"\b(in|ex)(c|cl)?\.? (vat|tax|gst)\b|[(\[](pcs|units|each|utc|0-1|[ymd/.-]+)[)\]]"
@@ -160,15 +193,16 @@ class Search:
             choice("A column's role", role, [name for name in self.names if name != "regular"])
             role = "regular" if role == "price" and "regular" in self.names else role
             several = list(headers) if isinstance(headers, list | tuple) else [headers]
-            if len(several) != 1 and role != "product":
-                raise SalesError(f"Only the product can have several columns, but {role} has too.")
+            if len(several) != 1 and role not in SEVERAL:
+                raise SalesError(f"The role {role} takes one column, but has {len(several)}.")
             given |= {f"{role}:{n}".removesuffix(":0"): str(h) for n, h in enumerate(several)}
-        return given | {f"keep:{name}": name for name in self.options.keep}
+        return given | {f"keep:{name}": name for name in self.options.keep if name != AUTO}
 
     @cached_property
     def known(self) -> set[str]:
         tables = [self.names, *(layout.columns for layout in self.layouts)]
-        listed = {name for table in tables for names in table.values() for name in keys(names)}
+        lists = [names for table in tables for role, names in table.items() if role not in EXTRAS]
+        listed = {name for names in lists for name in keys(names)}
         return (listed | set(map(key, self.given.values()))) - {""}
 
     def score(self, row: Sequence[object]) -> int:
@@ -198,18 +232,41 @@ class Search:
             groups = [
                 [n for n, each in enumerate(present) if each == wanted and n not in taken]
                 for wanted in dict.fromkeys(keys(listed))
-                if wanted in present and role not in settled
+                if wanted and wanted in present and role not in settled
             ]
+            if role == "parent":  # a "Product ID" is the parent only beside a SKU
+                groups = [[n for n in group if n != found.get("product")] for group in groups]
             if groups := [group for group in groups if group]:
-                _only(sheet, headers, groups[0])
+                if role not in EXTRAS:
+                    _only(sheet, headers, groups[0])
                 found |= _choose(sheet, role, headers, [n for group in groups for n in group])
 
         if "product" not in found and "name" in found:
             found["product"] = found.pop("name")
+        if self.layouts:
+            self.add_further(sheet, headers, found)
         sheet.headers = {role: headers[n] for role, n in found.items()}
         sheet.units = {r: CURRENCIES.keys() & words(h)[-1:] for r, h in sheet.headers.items()}
         self.check(sheet, headers)
         return sheet, found
+
+    def add_further(self, sheet: Sheet, headers: Sequence[str], found: dict[str, int]) -> None:
+        """Among the columns still without a role, find names and spare ones, and list the rest."""
+        taken = {n for role, n in found.items() if not role.startswith("keep:")}
+        free = {key(each): n for n, each in reversed(list(enumerate(headers))) if n not in taken}
+        labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
+        if labels and "name" not in found:
+            found["label"] = labels[0]
+        used = set(found.values())
+        for n, header in enumerate(headers):
+            if n in used or not header or PERSONAL.search(key(header)):
+                continue
+            sheet.unused.append(header)
+            plain = " ".join(words(header[:200]))
+            wanted = AUTO in self.options.keep and len(sheet.spare) < MAX_SPARE
+            if wanted and not (key(header) in self.known or NOT_SPARE.search(plain)):
+                found[f"keep:{header}"] = n
+                sheet.spare.append(header)
 
     def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
         """Refuse a file that lacks a column, before its rows are read."""
@@ -226,13 +283,6 @@ class Search:
         needs = {"product": ("product",), "date": DATES, "units": ("units",), "price": MONEY}
         if missing := [need for need, roles in needs.items() if not found & roles]:
             self.lacks(sheet, headers, missing)
-        unused = [each for each in headers if each not in sheet.headers.values()]
-        for header in unused if not sheet.layout.shop else ():
-            if key(header) == "sku" and "product" not in self.given:
-                how = mapping("product", header)
-                self.notes.add(f'Ignored "{header}". If it tells products apart, pass {how}.')
-            elif re.fullmatch("(coupon|promo|promotion|voucher)(amount|value)", key(header)):
-                self.notes.add(f'Ignored "{header}". If it is a rebate, add it to the discount.')
 
     def lacks(self, sheet: Sheet, headers: Sequence[str], roles: Sequence[str]) -> None:
         sheet.fail(
@@ -252,8 +302,8 @@ def _only(sheet: Sheet, headers: Sequence[str], places: list[int]) -> int:
 
 def _choose(sheet: Sheet, role: str, headers: Sequence[str], places: list[int]) -> dict[str, int]:
     """Among several columns that could have one role, take all, take the best, or ask."""
-    if role == "status":
-        return {f"status:{n}".removesuffix(":0"): place for n, place in enumerate(places)}
+    if role in ("status", "variant"):
+        return {f"{role}:{n}".removesuffix(":0"): place for n, place in enumerate(places)}
     if len(places) > 1 and sheet.layout is PLAIN:
         best, other = headers[places[0]], headers[places[1]]
         doubt = f'both "{best}" and "{other}" could be the {role} column'

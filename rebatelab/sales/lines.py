@@ -1,13 +1,11 @@
 """A sheet's rows to lines of sales: which rows count, and the rule for each kind that does not."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Mask, ratio
-from rebatelab.errors import SalesError
 from rebatelab.sales.cells import (
     COUNTS,
     CURRENCIES,
@@ -19,20 +17,22 @@ from rebatelab.sales.cells import (
     tidy,
 )
 from rebatelab.sales.dates import date_role, read_dates, without_times
-from rebatelab.sales.layouts import DATES, MONEY, NUMERIC, key
+from rebatelab.sales.layouts import DATES, MONEY, NUMERIC, SKU, key
 from rebatelab.sales.money import PER_LINE, exact, price_and_rate
 from rebatelab.sales.periods import nearest
 from rebatelab.sales.sheet import Options, Sheet, mapping
+from rebatelab.sales.spare import kept, read_stock
 
 TOTAL = r"\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|合計)\W*"
 CANCELLED = r".*\b(cancell?ed|cancellation|cancel|void|voided|failed|declined|storniert)\W*"
 RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
-GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|number|code)?")
 RETURNS = "of returns or refunds; the sales that they undo still count"
+# What is known of a line, but not of a product's day, and so stays out of the sales table.
+LINE_ONLY = ("order", "code", "customer", "markdown", "kind", "name", "variant", "item", "parent")
 EMPTIES = "with an empty product, date, quantity or price"
 
 
-def drop_furniture(sheet: Sheet) -> None:
+def drop_rows_without_data(sheet: Sheet) -> None:
     """Leave out what surrounds a table in a file: blank rows, a row of units, repeated headers."""
     cells = sheet.cells
     if cells["product"].hasnans:
@@ -78,16 +78,18 @@ def name_products(sheet: Sheet) -> None:
         sheet.cells["product"] = product
         sheet.drop(tips, "of tips")
         return
-    sheet.forget("name")
     sheet.cells["product"] = product
 
 
 def keep_sales(sheet: Sheet) -> None:
     """Leave out the rows that are plainly not sales, before a bad cell in one can stop the read."""
+    if "variant" in sheet and "product:1" not in sheet:
+        coded = bool(SKU.search(key(sheet.headers["product"])))
+        sheet.cells["no_sku"] = text(sheet.cells["product"]).isna() if coded else True
     name_products(sheet)
     role = date_role(sheet)
     sheet.cells[role] = without_times(sheet.cells[role])
-    drop_furniture(sheet)
+    drop_rows_without_data(sheet)
     for each in ("order", "currency", "cancelled", "category", *sheet.roles("status")):
         if each in sheet:
             sheet.cells[each] = text(sheet.cells[each])
@@ -125,8 +127,10 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
         sheet.notes.add(f"Ignored a cost that may be per line. If it is per unit, pass {how}.")
         sheet.forget("cost")
     read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
-    kept = {role: _kept(sheet, role, options) for role in sheet.roles("keep")}
-    sheet.cells = sheet.cells.assign(**kept)
+    further = {role: kept(sheet, role, options) for role in sheet.roles("keep")}
+    sheet.cells = sheet.cells.assign(**further)
+    read_stock(sheet, options)
+    _read_labels(sheet)
     if "cost" in sheet:
         sheet.refuse((sheet["cost"] < 0) & (sheet["units"] > 0), "cost", "is below 0. Correct it.")
     if not sheet.typed:
@@ -151,26 +155,44 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
         sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES)
         free = ((sheet["units"] > 0) & (sheet["price"] == 0)) | (sheet["rate"] >= 1)
         sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%")
+        if "posted_rate" in sheet:
+            posted = sheet["posted_rate"] / (100 if "%" in sheet.units["posted_rate"] else 1)
+            problem = "is not a rate. Write a fraction from 0 to below 1, like 0.1."
+            sheet.refuse((posted < 0) | (posted >= 1), "posted_rate", problem)
+            sheet.cells["posted_rate"] = np.where(np.isnan(posted), sheet["rate"], posted)
     sheet.forget(*(r for r in ("category", "cost") if r in sheet and sheet.cells[r].isna().all()))
-    roles = ["product", "date", "price", "rate", "units", "category", "cost", *kept]
-    return sheet.cells[[role for role in roles if role in sheet]]
+    roles = ["product", "date", "price", "rate", "units", "category", "cost", "posted_rate"]
+    roles += ["in_stock", *LINE_ONLY, *further]
+    lines = sheet.cells[[role for role in roles if role in sheet]]
+    return lines.assign(order=sheet.orders().astype(float)) if "order" in sheet else lines
 
 
-def _kept(sheet: Sheet, role: str, options: Options) -> pd.Series | Floats:
-    """A further column: numbers if it measures something, and text if it names something."""
-    column, header = sheet.cells[role], sheet.headers[role]
-    names = GROUP.fullmatch(key(header)) or header in map(sheet.headers.get, sheet.roles("product"))
-    if column.dtype.kind in "iufb" and not names:
-        return column.to_numpy(float, na_value=np.nan)
-    words = text(column)
-    if not (names or sheet.typed or matches(words, r"0\d+").any()):
-        if matches(words, "true|false", empty=True).all():
-            return np.where(words.isna(), np.nan, matches(words, "true"))
-        if matches(words, rf"{EMPTY}|\W*\d[\d\W]*(e[+-]?\d+)?", empty=True).all():
-            with suppress(SalesError):
-                read_numbers(sheet, [role], options.decimal)
-                return sheet[role]
-    return words
+def _read_labels(sheet: Sheet) -> None:
+    """Tidy what describes a line. A customer becomes a number, and is never shown."""
+    cells = sheet.cells
+    for role in ("name", "label", "parent", "kind", "code"):
+        if role in sheet:
+            cells[role] = text(cells[role])
+    if "code" in sheet:
+        cells["code"] = cells["code"].mask(matches(cells["code"], EMPTY))
+    if "customer" in sheet:
+        cells["customer"] = _numbered(cells["customer"])
+    for role in ("code", "customer") if "order" in sheet else ():
+        if role in sheet and cells[role].hasnans:
+            cells[role] = cells[role].fillna(cells[role].groupby(sheet.orders()).transform("first"))
+    if "label" in sheet:
+        # A bare "Name" is as often the customer's, but then a product has several.
+        products, pairs = cells["product"].nunique(), cells[["product", "label"]].drop_duplicates()
+        if key(sheet.headers["label"]) != "name" or len(pairs) == products < len(cells):
+            cells["name"], sheet.headers["name"] = cells["label"], sheet.headers["label"]
+        sheet.forget("label")
+
+
+def _numbered(column: pd.Series) -> Floats:
+    """A number for each value, the same in every file, and NaN for an empty cell."""
+    codes, values = pd.factorize(column)
+    hashes = pd.util.hash_array(np.asarray(values.astype("str"), object), categorize=False)
+    return np.append((hashes >> np.uint64(11)).astype(float), np.nan)[codes]
 
 
 def _check_products(sheet: Sheet) -> None:

@@ -90,7 +90,12 @@ def combine(
         weights = np.where(table["units"].to_numpy()[group] > 0, units, 1.0)
         for name, column in lines.drop(columns=["product", "date", "units"]).items():
             if column.dtype.kind == "f":
-                by = weights * lines["price"].to_numpy() if name == "rate" else weights
+                by = (
+                    weights * lines["price"].to_numpy()
+                    if name in ("rate", "posted_rate")
+                    else weights
+                )
+                by = np.ones(len(by)) if name == "in_stock" else by
                 table[name] = _mean(column.to_numpy(), by, group, starts)
                 continue
             table[name] = column.groupby(group).first().array

@@ -9,7 +9,7 @@ import pandas as pd
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import check_currency, read_numbers, tidy
 from rebatelab.sales.layouts import NAMES, Search, key, keys
-from rebatelab.sales.lines import TOTAL, drop_furniture, name_products
+from rebatelab.sales.lines import TOTAL, drop_rows_without_data, name_products
 from rebatelab.sales.reading import Source, load_all
 from rebatelab.sales.sheet import Notes, Options, Sheet
 from rebatelab.sales.writing import FORMULA
@@ -101,7 +101,7 @@ def _facts(sheet: Sheet, decimal: str | None) -> pd.DataFrame:
     if "name" in sheet or "product:1" in sheet:
         name_products(sheet)
     sheet.cells["product"] = tidy(sheet.cells["product"])
-    drop_furniture(sheet)
+    drop_rows_without_data(sheet)
     if sheet.delimited:
         products = sheet.cells["product"].str.replace(f"^'{FORMULA}", r"\1", regex=True)
         sheet.cells["product"] = products

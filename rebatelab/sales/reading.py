@@ -8,19 +8,22 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rebatelab.errors import SalesError, SettingError, choice
+from rebatelab.errors import SalesError, SettingError, choice, count
 from rebatelab.sales.cells import check_currency, text
 from rebatelab.sales.dates import MAX_GAP_YEARS, check_span, order_shown
 from rebatelab.sales.files import load
-from rebatelab.sales.layouts import LAYOUTS, NAMES, Search
-from rebatelab.sales.lines import keep_sales, read_lines
+from rebatelab.sales.layouts import AUTO, LAYOUTS, NAMES, Search
+from rebatelab.sales.lines import LINE_ONLY, keep_sales, read_lines
 from rebatelab.sales.money import KINDS
 from rebatelab.sales.periods import PERIODS, combine, complete_prices
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
+from rebatelab.sales.spare import account_for_unused, choose_spare, trust_stock
+from rebatelab.sales.variants import Lookup, name_and_merge, split_variants
 from rebatelab.sales.writing import PathLike
 
 Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 COLUMNS = ("product", "date", "price", "rate", "units")
+OPTIONAL = ("category", "cost", "posted_rate", "in_stock")
 
 
 def read_sales(
@@ -36,58 +39,121 @@ def read_sales(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    variants: bool = False,
+    timezone: str | None = None,
 ) -> pd.DataFrame:
     """The sales table from a file, several files or a DataFrame. See docs/input-files.md.
 
-    It has `product`, `date`, `price` (per unit, before the rebate), `rate` and `units`, then
-    `category` and `cost` if known. `attrs["reading"]` says how the file was read.
+    Parameters
+    ----------
+    source
+        A path or a DataFrame, or a list of them. Orders and their lines are joined on the order.
+    columns
+        Role to header, where the headers do not say. A product may have several.
+    keep
+        Further columns to carry along. "auto" stands for all that could be controls (flags and
+        numbers) or groupings (labels that are constant within a product).
+    period
+        Combine into "day", "week" or "month". By default dates stay as written.
+    discount
+        What the discount is: "fraction", "percent", "per-unit", "per-line" or "per-order".
+    infer_price
+        Infer the regular price in a file that has only the price paid.
+    day_first
+        Whether 03/04/2026 is 3 April.
+    week_one
+        The day on which week number 1 starts.
+    decimal, encoding, sheet
+        The decimal mark, a text file's encoding, and a workbook's sheet.
+    variants
+        Combine the sizes and colours of a product, so that they get one rate.
+    timezone
+        The shop's time zone, such as "America/New_York", for a file stamped in UTC. By default a
+        sale's day is the one written.
 
-    columns: role -> header, where the headers do not say. A product may have several.
-    keep: further columns to carry along.
-    period: combine into "day", "week" or "month". By default dates stay as written.
-    discount: "fraction", "percent", "per-unit", "per-line" or "per-order".
-    infer_price: infer the regular price in a file that has only the price paid.
-    day_first: whether 03/04/2026 is 3 April.
-    week_one: the day on which week number 1 starts.
-    decimal, encoding, sheet: the decimal mark, a text file's encoding, a workbook's sheet.
+    Returns
+    -------
+    pandas.DataFrame
+        A row per product and period: `product`, `date`, `price` (per unit, before the rebate),
+        `rate` and `units`, then `category`, `cost`, `posted_rate` and `in_stock` if known.
+        `attrs["reading"]` says how it was read: `source`, `layout`, `columns`, `notes`, `totals`,
+        `names`, `variants`, and the `spare` columns kept and `unused` ones left behind.
     """
     keep = as_names(keep)
-    kept = [name for name in keep if name not in (*COLUMNS, "category", "cost")]
     for name, value, allowed in (("period", period, PERIODS), ("discount", discount, KINDS)):
         if value is not None:
             choice(name, value, allowed)
-    if day_first not in (None, True, False):
-        raise SettingError(f"day_first is {day_first!r}, but must be True or False.")
+    for name, switch in (("day_first", day_first), ("variants", variants)):
+        if switch not in (None, True, False):
+            raise SettingError(f"{name} is {switch!r}, but must be True or False.")
     options = Options(
-        columns or {},
-        kept,
-        discount,
-        infer_price,
-        day_first,
-        _day(week_one),
-        decimal,
-        encoding,
-        sheet,
+        columns=columns or {},
+        keep=[name for name in keep if name not in (*COLUMNS, *OPTIONAL)],
+        discount=discount,
+        infer_price=infer_price,
+        day_first=day_first,
+        week_one=_day(week_one),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        period=period,
+        variants=bool(variants),
+        timezone=timezone,
     )
     notes = Notes()
+    lines, sheets = _read_files(source, options, notes)
+    about = _describe(sheets)
+    for each in sheets:
+        each.cells = pd.DataFrame()  # they take as much memory as the table
+
+    lines = trust_stock(complete_prices(lines, notes))
+    size = len(lines)
+    gross, about["totals"] = _totals(lines)
+    lines, products = name_and_merge(lines, options.variants, notes)
+    lines = lines.drop(columns=list(LINE_ONLY), errors="ignore")
+    lines, spare = choose_spare(lines, as_names(name for each in sheets for name in each.spare))
+    account_for_unused(sheets, spare, options)
+    table = combine(lines, period, options.week_one, notes)
+    if missing := [name for name in keep if name not in table and name != AUTO]:
+        raise SalesError(f"{about['source']} has no {missing[0]}. Pass {mapping(missing[0])}.")
+
+    about |= products
+    unused = as_names(name for each in sheets for name in each.unused if name not in spare)
+    earlier = source.attrs.get("reading") if isinstance(source, pd.DataFrame) else None
+    if isinstance(earlier, dict) and about["layout"] == LAYOUTS[0].name:
+        about |= {name: each for name, each in earlier.items() if not products.get(name)}
+        about["names"] = Lookup({**earlier.get("names", {}), **products["names"]})
+        unused = as_names([*earlier.get("unused", []), *unused])
+    about |= {"spare": spare, "unused": unused, "notes": notes.issue(gross, size)}
+    table.attrs["reading"] = about
+    return table
+
+
+def _read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataFrame, list[Sheet]]:
+    """The lines of all files in one frame, and the sheets that they came from."""
     sheets = load_all(source, Search(options, notes, NAMES, LAYOUTS, enough=4))
     for each in sheets:
         keep_sales(each)
+    split_variants(sheets)
     elsewhere = set().union(*map(order_shown, sheets)) if len(sheets) > 1 else set()
     parts = [(each, read_lines(each, options, elsewhere)) for each in sheets if len(each.cells)]
     check_currency(sheets)
-    lines = _join([(each, part) for each, part in parts if len(part)], sheets, notes)
-    about = _describe(sheets)
-    del sheets, parts, each  # their cells take as much memory as the table
+    return _join([(each, part) for each, part in parts if len(part)], sheets, notes), sheets
 
-    table = combine(complete_prices(lines, notes), period, options.week_one, notes)
-    if missing := [name for name in keep if name not in table]:
-        raise SalesError(f"{about['source']} has no {missing[0]}. Pass {mapping(missing[0])}.")
-    earlier = source.attrs.get("reading") if isinstance(source, pd.DataFrame) else None
-    if isinstance(earlier, dict) and about["layout"] == LAYOUTS[0].name:
-        about |= earlier
-    table.attrs["reading"] = about | {"notes": notes.issue()}
-    return table
+
+def _totals(lines: pd.DataFrame) -> tuple[float, str]:
+    """The gross, and a line of totals to hold against the shop's own dashboard."""
+    units = lines["units"].to_numpy()
+    value = lines["price"].to_numpy() * units
+    gross, off = float(value.sum()), float(np.einsum("i,i", value, lines["rate"].to_numpy()))
+    marked = float((value * lines["markdown"]).sum()) if "markdown" in lines else 0.0
+    sold = f"{units.sum():,.2f}".removesuffix(".00")
+    return gross, (
+        f"Read {count(len(lines), 'line')} from {lines['date'].min():%Y-%m-%d} to "
+        f"{lines['date'].max():%Y-%m-%d}: {sold} units, gross {gross:,.2f}, discounts {off:,.2f}"
+        + f" ({marked:,.2f} of both from compare-at prices)" * (marked > 0)
+        + "."
+    )
 
 
 def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
@@ -169,6 +235,8 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
     headers: dict[str, dict[str, None]] = {}
     for sheet in sheets:
         for role, header in sheet.headers.items():
+            if header in sheet.spare:
+                continue
             role = role[5:] if role.startswith("keep:") else role.partition(":")[0]
             if role == "price" and "regular" in sheet.headers:
                 role = "paid"
@@ -201,7 +269,11 @@ def _join(
     if len(parts) == 1:
         return lines
     lines = lines.assign(**{n: text(c) for n, c in lines.items() if c.dtype.kind not in "fM"})
+    if "posted_rate" in lines:
+        lines["posted_rate"] = lines["posted_rate"].fillna(lines["rate"])
     file = pd.Series(np.repeat(np.arange(len(parts)), np.diff(starts)))
+    if "order" in lines:  # each file numbers its orders from 0
+        lines["order"] = lines["order"] * len(parts) + file
     keys = [lines["product"], lines["date"]]
     # Only a shop's own order numbers are sure to mean the same order in two files.
     by_order = all(each.layout.shop and "order" in each for each, _ in parts)

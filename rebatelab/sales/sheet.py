@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Ints
-from rebatelab.errors import SalesError, count, warn
+from rebatelab.errors import ON_COMMAND_LINE, Note, SalesError, count, warn
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read_sales` that the steps need."""
+    """The keywords of `read_sales`, which documents them."""
 
     columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     keep: Sequence[str] = ()
@@ -26,6 +26,9 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    period: str | None = None
+    variants: bool = False
+    timezone: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,24 +49,35 @@ class Notes:
     def __init__(self) -> None:
         self.warnings: dict[str, tuple[int, str]] = {}
         self.remarks: list[str] = []
+        self.doubts: dict[str, float] = {}  # warnings that the table may be wrong, and their reach
 
     def add(self, sentence: str, rows: int = 0, first: str = "") -> None:
         """Warn of `sentence`. With `rows`, its "{}" becomes their count."""
         before, place = self.warnings.get(sentence, (0, first))
         self.warnings[sentence] = (before + rows, place)
 
-    def sentences(self) -> list[str]:
-        return [
-            sentence.replace("{}", count(rows, "row"), 1)
-            + (f" The first is {first}." * bool(first))
-            for sentence, (rows, first) in self.warnings.items()
-        ]
+    def doubt(self, sentence: str, rows: int = 0, first: str = "", share: float = 0.0) -> None:
+        """Warn of something that may be misread, in `rows` or in a `share` of the whole file."""
+        self.add(sentence, rows, first)
+        self.doubts[sentence] = share
 
-    def issue(self) -> list[str]:
+    def sentences(self, gross: float = 0.0, lines: int = 1) -> list[str]:
+        """The warnings. A doubt has at stake its share of the `gross` of all `lines`."""
+        said: list[str] = []
+        for sentence, (rows, first) in self.warnings.items():
+            money = sentence.money if isinstance(sentence, Note) else 0.0
+            if sentence in self.doubts:
+                money = gross * (self.doubts[sentence] or min(rows / lines, 1.0))
+            whole = sentence.replace("{}", count(rows, "row"), 1) if rows else sentence
+            said.append(Note(whole + f" The first is {first}." * bool(first), money))
+        return said
+
+    def issue(self, gross: float = 0.0, lines: int = 1) -> list[str]:
         """Give the warnings, and return them along with the remarks that need none."""
-        for sentence in self.sentences():
+        said = self.sentences(gross, lines)
+        for sentence in said:
             warn(sentence)
-        return list(dict.fromkeys(self.sentences() + self.remarks))
+        return list(dict.fromkeys(said + self.remarks))
 
 
 @dataclass
@@ -83,6 +97,8 @@ class Sheet:
     delimited: bool = False  # CSV or its kin
     decimal: str | None = None  # the mark to assume where the cells leave it open
     units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
+    unused: list[str] = field(default_factory=list)  # the headers that have no role
+    spare: list[str] = field(default_factory=list)  # those of them that `keep="auto"` looks at
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
@@ -102,6 +118,11 @@ class Sheet:
         """Stop using columns, so that the report does not list them either."""
         self.cells = self.cells.drop(columns=list(roles), errors="ignore")
         self.headers = {role: name for role, name in self.headers.items() if role not in roles}
+
+    def set_aside(self, role: str) -> None:
+        """Stop using a column that turned out not to be what its header said."""
+        self.unused.append(self.headers[role])
+        self.forget(role)
 
     def place(self, rows: ArrayLike) -> str:
         """Where the first of the marked rows is."""
@@ -131,6 +152,10 @@ class Sheet:
         if total := int(np.count_nonzero(rows)):
             self.notes.add(sentence, total, self.place(rows))
 
+    def doubt(self, rows: ArrayLike, sentence: str) -> None:
+        if total := int(np.count_nonzero(rows)):
+            self.notes.doubt(sentence, total, self.place(rows))
+
     def drop(self, rows: ArrayLike, what: str | None) -> None:
         """Leave out the marked rows, and count them as `what`."""
         if np.any(rows):
@@ -140,5 +165,7 @@ class Sheet:
 
 
 def mapping(role: str, header: str = "HEADER") -> str:
-    """How to say which column has a role, on the command line and in Python."""
-    return f'--column {role}="{header}" (columns={{"{role}": "{header}"}})'
+    """How to say which column has a role, on the command line or in Python."""
+    if ON_COMMAND_LINE.get():
+        return f'--column {role}="{header}"'
+    return f'columns={{"{role}": "{header}"}}'

@@ -1,6 +1,15 @@
 import pytest
 
+from rebatelab.errors import ON_COMMAND_LINE
 from rebatelab.sales import read_sales
+
+
+@pytest.fixture
+def as_command():
+    """Messages name flags, as they do under the command."""
+    token = ON_COMMAND_LINE.set(True)
+    yield
+    ON_COMMAND_LINE.reset(token)
 
 
 @pytest.fixture

@@ -123,13 +123,13 @@ SETTLED = [
 
 
 @pytest.mark.parametrize(("lines", "message"), REFUSED)
-def test_refused(read, lines, message):
+def test_refused(read, as_command, lines, message):
     with pytest.raises(SalesError, match=message):
         read(*lines)
 
 
 @pytest.mark.parametrize(("lines", "message", "rows"), RULES)
-def test_rule_applies_and_warns_once(read, lines, message, rows):
+def test_rule_applies_and_warns_once(read, as_command, lines, message, rows):
     with pytest.warns(DataWarning, match=message) as caught:
         table = read(*lines)
     assert len(caught) == 1
