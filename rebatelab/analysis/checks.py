@@ -1,7 +1,7 @@
 """The tests that a sceptic would run on a plan, each with a verdict and one sentence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ _MONTH = 28
 class Check:
     ok: bool
     finding: str
-    doubts_lift: bool = False  # a failure makes the evidence weak
+    decisive: bool = False  # a failure makes the evidence weak
 
 
 def checked(
@@ -61,10 +61,10 @@ def checked(
         "campaign length": _length(plan),
         "forecast": _forecast(plan, forecast or Forecast.of(plan, sales)),
     }
-    rows = [(bool(check.ok), check.finding) for check in checks.values()]
-    table = pd.DataFrame(rows, pd.Index(checks, name="check"), ["ok", "finding"])
-    doubts = tuple(name for name, check in checks.items() if check.doubts_lift and not check.ok)
-    return plan.with_checks(table, doubts, 0.0 if checks["borrowing"].ok else borrowed)
+    table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
+    if not checks["borrowing"].ok and hasattr(plan, "borrowed"):
+        plan = replace(plan, borrowed=borrowed)
+    return plan.with_checks(table)
 
 
 def _mean_rate(panel: Panel, shifts: range) -> Floats:

@@ -158,7 +158,7 @@ def _competing(
     ordinary = panel.only((panel.promoted < _SHOP_WIDE) | (np.median(panel.promoted) > 0.5))
     row = pd.Index(sampled).get_indexer(owner)
 
-    scores = {}
+    clarity, taken = {}, {}
     for name in labels:
         label = sales[name].iloc[a_row]
         group, distinct = pd.factorize(label.mask(label.astype("str") == ""))
@@ -170,6 +170,12 @@ def _competing(
         others = np.bincount(cell, weighted, (len(distinct) + 1) * steps).reshape(-1, steps)
         others = others[group[sampled] + 1]
         others[row[row >= 0], step[row >= 0]] -= weighted[row >= 0]
-        scores[name] = ordinary.regress([*base, others], 2 * _MONTH)[-1].t
-    best = min(scores, key=scores.__getitem__, default=None)
-    return best if best is not None and scores[best] < -_LIKELY else None
+        # Effects by week are the safer, but absorb the rivals' rates if the shop is one group.
+        weekly, slower = (ordinary.regress([*base, others], days)[-1] for days in (0, 2 * _MONTH))
+        if weekly.t < -_LIKELY or slower.t < -_CLEAR:
+            loss = min(weekly, slower, key=lambda estimate: estimate.t)
+            clarity[name] = -loss.t
+            taken[name] = -loss.slope * np.vecdot(1 - share, takings * (group >= 0))
+    # Two sizes of one article may compete very clearly and still be a small part of the loss.
+    large = [name for name in taken if taken[name] >= max(taken.values()) / 2]
+    return max(large, key=clarity.__getitem__, default=None)
