@@ -15,6 +15,11 @@ def money(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:,.2f}".removesuffix(".00")
 
 
+def percent(rate: float) -> str:
+    """15% or 4.4%: decimals only where they matter."""
+    return f"{100 * rate:.2g}%" if rate < 0.001 else f"{100 * rate:.1f}".removesuffix(".0") + "%"
+
+
 def amounts(column: pd.Series) -> pd.Series:
     """A column of money or units, all to the same place."""
     whole = column.abs().max() >= 200 and (column.abs().median() >= 1 or not column.median())
@@ -22,16 +27,29 @@ def amounts(column: pd.Series) -> pd.Series:
 
 
 def as_text(table: pd.DataFrame) -> str:
-    """A table for a terminal, on which a name's control characters would act."""
-    names = table.index.astype(str).str.replace(r"[\x00-\x1f\x7f-\x9f]", " ", regex=True)
-    return table.set_axis(names).to_string(index_names=False)
+    """A table for a terminal, with words to the left and numbers to the right."""
+    cells = table.reset_index(allow_duplicates=True).astype(str).fillna("")
+    columns = []
+    for (header, values), left in zip(cells.items(), _worded(cells), strict=True):
+        # A terminal would act on the control characters in a name.
+        texts = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)) for text in (header, *values)]
+        if len(columns) < table.index.nlevels:
+            texts[0] = ""
+        width = max(map(len, texts))
+        columns.append([text.ljust(width) if left else text.rjust(width) for text in texts])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _worded(cells: pd.DataFrame) -> list[bool]:
+    """Which columns hold words. The first names the row."""
+    texts = (" ".join(column).replace("nan", "") for _, column in cells.items())
+    return [not n or bool(re.search(r"[^\W\d_]{2}", text)) for n, text in enumerate(texts)]
 
 
 def as_html(sentences: list[str], table: pd.DataFrame) -> str:
     """Sentences above a table. The classes stop Jupyter from reading `$5 & $10` as maths."""
     cells = table.reset_index(allow_duplicates=True).astype(str).fillna("")
-    worded = [bool(re.search("[a-z]{2}", " ".join(c).replace("nan", ""))) for _, c in cells.items()]
-    sides = ["left" if words or not n else "right" for n, words in enumerate(worded)]
+    sides = ["left" if words else "right" for words in _worded(cells)]
 
     def row(tag: str, values: Iterable[object]) -> str:
         pairs = zip(values, sides, strict=True)

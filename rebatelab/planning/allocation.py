@@ -11,20 +11,16 @@ import pandas as pd
 from rebatelab.arrays import Floats
 from rebatelab.demand import Demand
 from rebatelab.display import money
-from rebatelab.errors import InfeasibleError, SettingError, SolverError, number
-from rebatelab.planning import rounding
+from rebatelab.errors import InfeasibleError, SettingError, number
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.conic import conic
+from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.plan import Plan
-from rebatelab.planning.primal_dual import primal_dual
-from rebatelab.planning.reasons import reasons
-from rebatelab.planning.rivals import Local, polished, with_rivals
-from rebatelab.planning.search import dual, root
+from rebatelab.planning.reasons import Cause, causes
+from rebatelab.planning.rounding import Steps
+from rebatelab.planning.search import root
 from rebatelab.planning.settings import PlanSettings, takes_settings
+from rebatelab.planning.solving import solve
 from rebatelab.planning.trial import with_trial
-from rebatelab.sales import read_products
-
-_SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
 
 
 @takes_settings
@@ -79,67 +75,19 @@ def best_plan(campaign: Campaign, budget: float) -> Plan:
     """The best rates for the whole of `budget`, held throughout."""
     least = least_budget(campaign)
     if budget < least * (1 - 1e-9):
-        causes = ["the minimum rates"] * (least > campaign.fee) + ["the fee"] * (campaign.fee > 0)
+        costs = ["the minimum rates"] * (least > campaign.fee) + ["the fee"] * (campaign.fee > 0)
         shown = np.ceil(least * 100 - 1e-6) / 100 if least > 1 else least
         raise InfeasibleError(
-            f"A budget of {money(budget)} cannot pay for {' and '.join(causes)}. The least budget "
+            f"A budget of {money(budget)} cannot pay for {' and '.join(costs)}. The least budget "
             f"that would do is {shown:,.12g}."
         )
-    problem = campaign.problem
-    if problem.rivalry is not None and campaign.solver != "dual":
-        raise SolverError(
-            f'The solver "{campaign.solver}" cannot take rivals, which make the problem '
-            'non-convex. Use solver="dual", or fit without rivals.'
-        )
-    best, rate = _solve(campaign, max(budget, least) - campaign.fee)
-    local = problem if problem.rivalry is None else Local.at(problem, best).charged()
-    multiplier = local.multiplier(best)
-    multiplier *= multiplier > 1e-5 or campaign.solver != "cvxpy"
-    multiplier *= multiplier > 1e-9
-    reason = reasons(campaign, local, best, rate, multiplier)
-    plan = Plan.at(campaign, rate, reason, multiplier, budget)
-    if campaign.step is None:
+    solution = solve(campaign, max(budget, least) - campaign.fee)
+    plan = Plan.at(campaign, solution.rate, *causes(campaign, solution), budget)
+    if not isinstance(campaign.ladder, Steps):
         return plan
-    bound = problem.value(
-        _solve(replace(campaign, step=None), max(budget, least) - campaign.fee)[0]
-    )
-    return replace(plan, gap=max(float(bound - problem.value(rate)), 0))
-
-
-def _solve(campaign: Campaign, budget: float) -> tuple[Floats, Floats]:
-    """The rates before and after rounding, for a budget net of the fixed fee."""
-    problem, step = campaign.problem, campaign.step
-    floor = float(problem.spend(problem.low)) if problem.low.any() else 0.0
-    found: dict[float, tuple[Floats, Floats]] = {}
-
-    def rates(extra: float) -> tuple[Floats, Floats]:
-        if extra not in found:
-            solve = _SOLVERS[campaign.solver] if problem.rivalry is None else with_rivals
-            best = solve(problem, floor + extra) if extra > 0 else problem.low.copy()
-            if campaign.demand.model == "linear" and problem.curve.level.min() < 0:
-                best = np.where(problem.curve.units(best) > 1e-9, best, problem.low)
-            found[extra] = best, best if step is None else in_steps(best, floor + extra, step)
-        return found[extra]
-
-    def in_steps(best: Floats, allowed: float, step: float) -> Floats:
-        local = None if problem.rivalry is None else Local.at(problem, best)
-        room = allowed - float(problem.spend(best))
-        ceiling = (problem if local is None else local.own).ceiling
-        high = np.maximum(rounding.down(ceiling, step), problem.low)
-        rate = rounding.rounded((local or problem).parts, best, problem.low, high, step, room)
-        return rate if local is None else polished(problem, rate, allowed, step)
-
-    extra = max(budget - floor, 0)
-    if campaign.confidence is None and (problem.rivalry is None or step is None):
-        return rates(extra)
-
-    # Plan for a smaller expected spend, until what is at risk fits the budget.
-    def excess(planned: Floats) -> Floats:
-        return np.asarray(campaign.spend_at_risk(rates(float(planned))[1]) - budget * (1 + 1e-9))
-
-    most = np.asarray(extra if campaign.confidence is None else 4 * budget)
-    planned = root(excess, most, 1e-4 * budget, np.asarray(extra), 1.0, width=1e-4)
-    return rates(float(planned))
+    unrounded = solve(replace(campaign, step=None), max(budget, least) - campaign.fee).rate
+    bound, value = map(campaign.problem.value, (unrounded, solution.rate))
+    return replace(plan, gap=max(float(bound - value), 0))
 
 
 @takes_settings
@@ -168,7 +116,7 @@ def evaluate(demand: Demand, rates: Any, days: float, **settings: Any) -> Plan:
 
 
 def proposed(campaign: Campaign, rate: Floats) -> Plan:
-    plan = Plan.at(campaign, rate, "as proposed", float("nan"), 0)
+    plan = Plan.at(campaign, rate, np.full(len(rate), Cause.PROPOSED, np.int8), float("nan"), 0)
     return replace(plan, budget=plan.spend)
 
 
@@ -178,7 +126,7 @@ def rates_by_product(demand: Demand, rates: Any, otherwise: Floats | float = 0.0
         return 0 * rate + number("rate", rates, 0, 1, below=True)
     if isinstance(rates, Mapping | pd.Series):
         rates = pd.Series(rates).rename_axis("product").to_frame("rate")
-    given = read_products(rates)
+    given = facts_by_product(demand, rates)
     if "rate" not in given:
         raise SettingError('The table of rates has no column "rate".')
     stated = given["rate"].dropna()
@@ -252,6 +200,8 @@ def budget_for(demand: Demand, revenue: float, days: float, **settings: Any) -> 
             return full_plan(campaign, budget)
         return best_plan(campaign, max(budget * (1 - explore), least))
 
+    if explore == 1:
+        raise InfeasibleError(f"With explore at 1, no budget is left to earn {money(target)}.")
     richest = earned(least + 1e3 * abs(target))
     if richest.revenue < target * (1 - 1e-9):
         raise InfeasibleError(
@@ -259,9 +209,14 @@ def budget_for(demand: Demand, revenue: float, days: float, **settings: Any) -> 
             f"{money(richest.revenue)}, with a budget of {money(richest.spend)}."
         )
     most = (campaign.fee + campaign.spend_at_risk(richest.column("rate"))) / (1 - explore)
+    # A local optimum may need more budget than it spends in order to be found.
+    while most < richest.budget and earned(most).revenue < target * (1 - 1e-9):
+        most = max(1.25 * most, 1e-9 * richest.budget)
 
     # Counted down from the most, so that the answer falls on the side that meets the target.
     def shortfall(saved: Floats) -> Floats:
         return np.asarray(target - earned(most - float(saved)).revenue)
 
-    return most - float(root(shortfall, np.asarray(most - least), 0.0, width=1e-10))
+    # Offers earn more in jumps, and each try is a knapsack, so their search stops sooner.
+    width = 1e-10 if campaign.settings.offers == "any" and campaign.problem.curve.smooth else 1e-5
+    return most - float(root(shortfall, np.asarray(most - least), 0.0, width=width))

@@ -8,11 +8,14 @@ import numpy as np
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import Total, quantile
-from rebatelab.errors import SettingError, count, number, warn
-from rebatelab.planning import rounding
+from rebatelab.errors import SettingError, count, number, option, warn
+from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.problem import HIGHEST_RATE, Problem, Rivalry
+from rebatelab.planning.rounding import SAME_RATE, Ladder, Offers, Steps, Tried
 from rebatelab.planning.settings import PlanSettings, day_number
-from rebatelab.sales import read_products
+
+# A product that is more likely gone than not gets no rebate, though it keeps its forecast.
+_LEAST_PRESENCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Campaign:
         if settings.max_rate is not None:
             known["max_rate"] = np.full(size, settings.max_rate)
         if settings.products is not None:
-            given = read_products(settings.products)
+            given = facts_by_product(demand, settings.products)
             place = demand.places(given.index, "the products table")
             for name in given.columns.drop("rate", errors="ignore"):
                 usual, stated = known.get(name), given[name].to_numpy(float)
@@ -84,14 +87,13 @@ class Campaign:
                 said = problem.format(*(f"{column[at]:g}" for column in columns))
                 raise SettingError(f'Product "{self.demand.products[at]}" has {said}.')
 
-        if self.cap is not None:
-            low, cap = self.low, self.cap
-            refuse(low > cap, "min_rate {} above its max_rate {}", low, cap)
-            if self.step:
-                between = (
-                    f"no multiple of step {self.step:g} between min_rate {{}} and max_rate {{}}"
-                )
-                refuse(rounding.up(low, self.step) > cap + 1e-12, between, low, cap)
+        low = self.low
+        cap = np.broadcast_to(1.0, len(low)) if self.cap is None else np.fmin(self.cap, 1)
+        refuse(low > cap, "min_rate {} above its max_rate {}", low, cap)
+        if self.ladder is not None and not self._keeps_own_limits:
+            allowed = f"multiple of step {self.step:g}" if self.step else "rate among the offers"
+            between = f"no {allowed} between min_rate {{}} and max_rate {{}}"
+            refuse(self.ladder.up(low) > cap + 1e-12, between, low, cap)
         if self.highest is not None:
             demand = self.demand
             unknown = (demand.column("price_slope") == 0) & (self.price != demand.column("price"))
@@ -112,27 +114,74 @@ class Campaign:
         return self.demand.column("highest_rate") if "highest_rate" in self.demand.table else None
 
     @cached_property
-    def problem(self) -> Problem:
-        demand, low = self.demand, self.low
+    def tried(self) -> Tried:
+        return Tried.of(self.demand.tried)
+
+    @cached_property
+    def on_sale(self) -> Mask:
+        return self.demand.facts.presence >= _LEAST_PRESENCE
+
+    @cached_property
+    def ladder(self) -> Ladder | None:
+        """The rates allowed, or None if any is."""
+        offers = self.settings.offers
+        if not isinstance(offers, str):
+            return Offers(tuple(offers))
+        if offers == "any":
+            return Steps(self.step) if self.step else None
+        if self.highest is None:
+            raise SettingError(
+                f"{option('offers', 'tried')} needs a sales history, but these curves were given. "
+                "List the rates instead, such as [0.1, 0.2]."
+            )
+        rates = np.array(self.tried.rates)
+        if self.step:
+            rates = np.unique(Steps(self.step).down(rates + self.step / 2))
+        return Offers(tuple(rates[rates > 0].tolist()))
+
+    @property
+    def _keeps_own_limits(self) -> bool:
+        """Whether a user's limit may itself be a rate: tried rates are only our choice."""
+        return self.settings.offers == "tried" and not self.step
+
+    def above_history(self, rate: Floats) -> Mask:
+        """Whether each rate is higher than its product has ever had."""
+        return rate > (np.inf if self.highest is None else self.highest + SAME_RATE + 1e-9)
+
+    def below_tried(self, rate: Floats) -> Mask:
+        """Whether each rate is a rebate, but a shallower one than the shop has tried."""
+        return (rate > 0) & (rate < self.tried.shallowest - SAME_RATE - 1e-9)
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        """Each product's lowest and highest rate, which are on the ladder if there is one."""
+        low, ladder = self.low, self.ladder
         high = np.full(len(low), HIGHEST_RATE)
         if self.highest is not None:
-            high = reach(self.highest, self.headroom)
+            high = reach(self.highest, self.headroom + SAME_RATE * isinstance(ladder, Offers))
         if self.cap is not None:
             high = np.minimum(np.where(np.isnan(self.cap), high, self.cap), HIGHEST_RATE)
         if self.highest is not None:
-            high = high * ((self.highest > 0) & demand.facts.selling)
+            high = high * ((self.highest > 0) & self.on_sale & ~self.demand.facts.new)
             high = np.maximum(high, low)
         if self.band is not None:
             # The user's limits outrank the band, and the band outranks the history.
             top = HIGHEST_RATE if self.cap is None else np.fmin(self.cap, HIGHEST_RATE)
             low = np.clip(self.band[0], low, top)
             high = np.maximum(np.minimum(high, self.band[1]), low)
-        if self.step:
-            high = rounding.down(np.minimum(high, 1 - 1e-6), self.step)
-            low = np.minimum(
-                rounding.up(low, self.step), np.maximum(high, rounding.up(self.low, self.step))
-            )
-            high = np.maximum(high, low)
+        if ladder is None:
+            return low, high
+        rung = ladder.down(high)
+        if self._keeps_own_limits:
+            capped = False if self.cap is None else high == self.cap
+            high = np.where(capped & (rung <= low), high, rung)
+        else:
+            high = rung
+            low = np.minimum(ladder.up(low), np.maximum(high, ladder.up(self.low)))
+        return low, np.maximum(high, low)
+
+    @cached_property
+    def problem(self) -> Problem:
+        demand, (low, high) = self.demand, self._limits()
         margin: Floats | float = 1.0
         if self.objective == "profit" and self.cost is not None:
             margin = 1 - self.cost / self.price

@@ -1,5 +1,6 @@
 """`Plan`: rates, what they should earn and cost, and how sure that is."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -8,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats
+from rebatelab.arrays import Floats, Ints, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import quantile
-from rebatelab.display import amounts, as_html, as_text, money
-from rebatelab.errors import choice, count, number
+from rebatelab.display import amounts, as_html, as_text, money, percent
+from rebatelab.errors import Note, choice, count, number, option
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.reasons import unspent
+from rebatelab.planning.listing import listed, names_of
 from rebatelab.planning.settings import PlanSettings
+from rebatelab.planning.wording import labels, sentences, unspent
 
 
 @dataclass(frozen=True)
@@ -32,26 +34,73 @@ class Progress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """Expected results over the campaign. The fixed fee is in the totals, but in no row."""
+    """Rates, and what they should earn and cost over the campaign.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By product: its `name` if the sales give one, the regular `price`, the `rate`, the expected
+        `units`, `revenue` and `spend`, the `baseline` revenue with no rebates, and the `reason`.
+        With rivals, the lift in sales is split into `new` to the shop and `taken` from them.
+    revenue : float
+        Net of rebates and fees. The fixed fee is in the totals, but in no row.
+    spend, budget : float
+        What the rebates and fees should cost, and what they may.
+    baseline, gain : float
+        Revenue with no rebates, and how much more the plan should earn. See `interval`.
+    profit_gain : float or None
+        The same for profit, where the costs are known.
+    multiplier : float
+        What one more unit of budget would earn. With `offers`, this is the return on the best
+        move to another offer that the budget cannot pay for.
+    break_even : float or None
+        The share of the measured lift that must be real for the plan not to lose.
+    weak : bool
+        Whether the evidence is too weak to act on without a trial.
+    causes : Series
+        A few words by product on what decided its rate, for counting.
+    headline, notes : sequence of str
+        The answer, and what to know before acting on it.
+    gap : float or None
+        With `step`: what unrounded rates would add to the objective.
+    schedule : DataFrame or None
+        With `explore` or `holdout`: every product's rate in every period.
+    trial_spend : float
+        With `explore`: what is set aside on top of `spend`.
+    design : optional
+        With `holdout`: what it costs, and how exactly it will measure the gain.
+    progress : Progress or None
+        From `replan`: where the campaign stands.
+    checks : DataFrame or None
+        From `plan` and `replan`: by check, whether it is `ok`, and its `finding`.
+    borrowed : float
+        The share of the lift that later weeks may lose. It lowers the gain's interval.
+    analysis : optional
+        From `plan` and `replan`: the sales, and what was chosen for them.
+    demand, days, settings, campaign
+        What the plan was made from. `campaign` holds the settings as limits by product.
+    """
 
     table: pd.DataFrame
-    revenue: float  # net of rebates and fees
+    revenue: float
     spend: float
-    baseline: float  # revenue with no rebates
-    multiplier: float  # what one more unit of budget would earn
+    baseline: float
+    multiplier: float
     budget: float
     campaign: Campaign
-    gap: float | None = None  # with `step`: the objective that unrounded rates would add
-    schedule: pd.DataFrame | None = None  # with `explore`: every product's rate in every period
-    trial_spend: float = 0.0  # with `explore`: set aside on top of `spend`
-    progress: Progress | None = None  # from `replan`
-    checks: pd.DataFrame | None = None  # from `plan` and `replan`
-    analysis: Any = None  # the same
-    design: Any = None  # with `holdout`
+    cause_codes: Ints  # each product's `Cause`, in the order of `demand.products`
+    gap: float | None = None
+    schedule: pd.DataFrame | None = None
+    trial_spend: float = 0.0
+    progress: Progress | None = None
+    checks: pd.DataFrame | None = None
+    analysis: Any = None
+    design: Any = None
+    borrowed: float = 0.0
 
     @classmethod
     def at(
-        cls, campaign: Campaign, rate: Floats, reason: object, multiplier: float, budget: float
+        cls, campaign: Campaign, rate: Floats, cause_codes: Ints, multiplier: float, budget: float
     ) -> "Plan":
         problem, price = campaign.problem, campaign.price
         units, base = problem.units(rate), problem.units(np.zeros(1))
@@ -64,11 +113,14 @@ class Plan:
         columns["baseline"] = base * price
         if problem.rivalry is not None:
             columns |= _split_lift(campaign, rate)
-        table = pd.DataFrame(columns | {"reason": reason}, campaign.demand.products, copy=False)
+        table = pd.DataFrame(columns, campaign.demand.products, copy=False)
+        if (names := names_of(campaign.demand, table.index)) is not None:
+            table.insert(0, "name", names)
         earned, spent = float(revenue.sum()) - campaign.fee, float(spend.sum()) + campaign.fee
-        return cls(
-            table, earned, spent, float(columns["baseline"].sum()), multiplier, budget, campaign
-        )
+        baseline = float(columns["baseline"].sum())
+        plan = cls(table, earned, spent, baseline, multiplier, budget, campaign, cause_codes)
+        table["reason"] = sentences(plan)
+        return plan
 
     def column(self, name: str) -> Floats:
         """A column of `table` in the order of `demand.products`, however it has been sorted."""
@@ -79,11 +131,23 @@ class Plan:
 
     def with_checks(self, checks: pd.DataFrame) -> "Plan":
         """The plan with these checks, and with reasons that claim no more than they allow."""
-        return replace(self, checks=checks)
+        plan = replace(self, checks=checks, table=self.table.reindex(self.demand.products))
+        plan.table["reason"] = sentences(plan)
+        return plan
 
     def to_table(self) -> pd.DataFrame:
-        """The plan as a shop would enter it, which is what `--out` writes."""
-        return self.table
+        """The plan as a shop would enter it, which is what `--out` writes.
+
+        It is `table` with the `price_after_rebate`. Where variants were planned as one product,
+        each SKU has a row, with its `parent`, its own price and its share of the totals.
+        """
+        table = self.table.reindex(self.demand.products)
+        return listed(self.demand, table.assign(reason=sentences(self, every=True)))
+
+    @property
+    def causes(self) -> pd.Series:
+        said = pd.Categorical.from_codes(self.cause_codes, labels(self.objective))
+        return pd.Series(said.remove_unused_categories(), self.demand.products, name="cause")
 
     @property
     def _campaign(self) -> Campaign:
@@ -121,6 +185,25 @@ class Plan:
             return None
         return self.gain - float(cost[changed] @ extra[changed])
 
+    @cached_property
+    def break_even(self) -> float | None:
+        """The share of the measured lift in units at which the objective would gain nothing.
+
+        Rebates on what would have sold anyway are paid whatever the lift, and the rest of the gain
+        is in proportion to it. None if there is no lift that could pay for them.
+        """
+        gain = self.gain if self.objective == "revenue" else self.profit_gain
+        anyway = self._paid_anyway
+        if gain is None or not self.column("rate").any() or gain + anyway <= 0:
+            return None
+        return anyway / (gain + anyway)
+
+    @cached_property
+    def _paid_anyway(self) -> float:
+        """The fixed fee, and the rebates on the sales that need none."""
+        paid = ratio(self.column("spend"), self.column("units") * self.column("price"))
+        return float(self.column("baseline") @ paid) + self.campaign.fee
+
     def interval(self, of: str = "gain", level: float = 0.9) -> tuple[float, float]:
         """The range that holds the real "gain", "spend" or "revenue" with chance `level`."""
         choice("of", of, ("gain", "spend", "revenue"))
@@ -128,65 +211,86 @@ class Plan:
         variance = self.campaign.variance(of, self.column("rate"))
         if of == "gain":
             reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
-            return self.gain - reach, self.gain + reach
+            lost_later = self.borrowed * max(self.gain + self._paid_anyway, 0)
+            return self.gain - reach - lost_later, self.gain + reach
         fee = self.campaign.fee * (1 if of == "spend" else -1)
         low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
         return low + fee, high + fee
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """What to know before acting on the plan."""
+    def notes(self) -> tuple[Note, ...]:
+        """What to know before acting on the plan, each with the money at stake."""
         campaign, table, notes = self.campaign, self.table, []
         if (left := self.budget - self.spend - self.trial_spend) > 0.005 * self.budget:
-            notes.append(unspent(campaign, left, table["reason"], self.multiplier))
+            notes.append(Note(unspent(campaign, left, self.cause_codes, self.multiplier), left))
         if self.gap is not None:
-            notes.append(
-                f"Unrounded rates would add at most {money(self.gap)} {campaign.objective}."
+            text = f"Unrounded rates would add at most {money(self.gap)} {campaign.objective}."
+            notes.append(Note(text, self.gap))
+        if self.gain > 0 > (profit := self.profit_gain or 0):
+            text = (
+                f"The plan raises revenue but lowers profit, by {money(-profit)}. "
+                f"To plan for profit, pass {option('objective', 'profit')}."
             )
-        if self.gain > 0 > (self.profit_gain or 0):
-            notes.append(
-                f"The plan raises revenue but lowers profit, by {money(-(self.profit_gain or 0))}. "
-                'To plan for profit, pass --objective profit (objective="profit").'
-            )
+            notes.append(Note(text, math.inf))
         if campaign.fee and self.gain < 0:
-            notes.append("The rebates do not earn back the fixed fee: no campaign would do better.")
-        if campaign.highest is not None and (
-            outside := (self.column("rate") > campaign.highest).sum()
-        ):
-            notes.append(
-                f"Outside the history, so less certain: the rate of {count(outside, 'product')}."
-            )
+            text = "The rebates do not earn back the fixed fee: no campaign would do better."
+            notes.append(Note(text, math.inf))
+        notes += self._untried()
         if self.schedule is not None:
-            notes.append(
+            text = (
                 f"A further {money(self.trial_spend)} is set aside for a randomized trial. "
                 "Its schedule gives every product's rate in each period."
             )
+            notes.append(Note(text, math.inf))
         elif self.weak:
-            notes.append(
+            text = (
                 "The evidence that rebates pay here is too weak to act on. To get some, set part "
-                "of the budget aside for a randomized trial: --explore 0.2 (explore=0.2)."
+                f"of the budget aside for a randomized trial: {option('explore', 0.2)}."
             )
+            notes.append(Note(text, math.inf))
         if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
-            notes.append(
+            text = (
                 f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
                 "the gain is net of that. With rivals, the plan is a local optimum."
             )
+            notes.append(Note(text))
         return tuple(notes)
+
+    def _untried(self) -> list[Note]:
+        """Notes on the rates for which the history has no direct evidence."""
+        campaign, rate, spend, notes = self.campaign, self.column("rate"), self.column("spend"), []
+        if (above := campaign.above_history(rate)).any():
+            products = count(above.sum(), "product")
+            text = f"Outside the history, so less certain: the rate of {products}."
+            notes.append(Note(text, spend[above].sum()))
+        if (below := campaign.below_tried(rate)).any():
+            remedy = f"To keep to tried rates, pass {option('offers', 'tried')}."
+            if self.settings.offers == "tried":
+                remedy = "Fewer days or a larger budget would pay for a tried rate."
+            if campaign.cap is not None or campaign.low.any() or campaign.band is not None:
+                remedy = ""
+            text = (
+                f"The rate of {count(below.sum(), 'product')} is below those that the shop has "
+                f"really tried, which start at {percent(campaign.tried.shallowest)}. Shoppers may "
+                f"overlook so small a rebate. {remedy}"
+            )
+            notes.append(Note(text.strip(), spend[below].sum()))
+        return notes
 
     @cached_property
     def weak(self) -> bool:
-        """Whether the history fails to show that rebates raise revenue."""
-        demand, checks = self.campaign.demand, self.checks
+        """Whether a decisive check has failed, or the history does not show that rebates pay."""
+        campaign, checks = self.campaign, self.checks
         if checks is not None and (~checks["ok"] & checks.get("decisive", True)).any():
             return True
-        if self.campaign.highest is None or self.budget <= self.campaign.fee:
+        if campaign.highest is None or self.budget <= campaign.fee:
             return False
         if self.table["spend"].sum() > 1e-3 * self.budget:
-            return bool(self.interval("gain")[0] + self.campaign.fee <= 0)
-        with np.errstate(all="ignore"):
-            steepness, offset = self.campaign.problem.curve.best_rate()
-            pays = (steepness > 0) & (steepness + offset > 0)
-        return not (demand.facts.estimated & pays).any()
+            return bool(self.interval("gain")[0] + campaign.fee <= 0)
+        # With next to nothing spent, ask whether any rebate, slight or deep, would raise revenue.
+        curve, rate = campaign.problem.curve, np.array([1e-4, 0.1, 0.2, 0.3])[:, None]
+        pays = (curve.units(rate) * (1 - rate) > curve.units(0.0)).any(0)
+        return not (self.demand.facts.estimated & pays).any()
 
     @property
     def headline(self) -> list[str]:
@@ -212,10 +316,10 @@ class Plan:
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading."""
         shown = self.table.nlargest(rows, "spend").drop(columns="baseline")
-        for name in shown.columns.drop("reason"):
+        for name in shown.select_dtypes("number"):
             column = shown[name]
-            shown[name] = column.map("{:.1%}".format) if name.endswith("rate") else amounts(column)
-        return shown
+            shown[name] = column.map(percent) if name.endswith("rate") else amounts(column)
+        return shown.astype({"reason": "str"})
 
     def __repr__(self) -> str:
         return "\n".join([*self.headline, *self.notes, "", as_text(self.top())])

@@ -14,8 +14,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, totals
+from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.curves import Curve, Power
 from rebatelab.demand.interactions import SHARPNESS, moments, spread
 
@@ -31,6 +32,11 @@ class Rivalry:
     slope: Floats  # of the rivals' weighted rates
     spread_slope: Floats  # of how unevenly the group is rebated
 
+    @cached_property
+    def rank(self) -> Ints:
+        """Each product's place in its group, from the smallest share."""
+        return pd.Series(self.share).groupby(self.group).rank(method="first").to_numpy(int) - 1
+
     def total(self, values: Floats) -> Floats:
         """For each product, the sum of `values` over its group."""
         return totals(self.group, values.T, self.group.max() + 1).T[..., self.group]
@@ -43,6 +49,35 @@ class Rivalry:
         mean, lift = (self.total if own else self.others)(self.share * moments(rate))
         others = mean - own * self.share * rate
         return np.exp(self.slope * others + self.spread_slope * spread(mean, lift))
+
+    def factor_alone(self, rate: Floats, options: Floats) -> Floats:
+        """A product's `factor` at each row of `options`, while its rivals stay at `rate`."""
+        return self.factor(rate) * np.exp(self.spread_slope * self._moves(rate, options)[1])
+
+    def spillover(
+        self, rate: Floats, options: Floats, gross: Floats, shares: list[Floats]
+    ) -> list[Floats]:
+        """How such a move changes each of some `shares` of the rivals' `gross` sales.
+
+        It is exact to first order, and altogether where the rivals have the same slopes.
+        """
+        mean, uneven = self._moves(rate, options)
+
+        def first_order(amount: Floats) -> Floats:
+            by_mean, by_spread = (self.others(each * amount) for each in slopes)
+            return by_mean * mean + by_spread * uneven
+
+        slopes = self.slope, self.spread_slope
+        exponent = np.clip(ratio(first_order(gross), self.others(gross)), -50, 50)
+        bend = ratio(np.expm1(exponent), exponent, 1.0)
+        return [first_order(gross * share) * bend for share in shares]
+
+    def _moves(self, rate: Floats, options: Floats) -> tuple[Floats, Floats]:
+        """The change in the group's mean rate and in its spread, as each product alone moves."""
+        now = self.share * moments(rate)
+        before = self.total(now)
+        mean, lift = self.share * moments(options) - now[:, None]
+        return mean, spread(before[0] + mean, before[1] + lift) - spread(*before)
 
     def response(self, rate: Floats, amount: Floats) -> Floats:
         """How the group's total `amount`, which goes with its units, moves with each rate."""

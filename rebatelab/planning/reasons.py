@@ -1,93 +1,130 @@
-"""Why each product has its rate, and why any budget is left, in plain words."""
+"""Why each product has its rate, and why any budget is left."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
 
 import numpy as np
-import pandas as pd
 
-from rebatelab.arrays import Floats, Mask
-from rebatelab.display import money
+from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.problem import Problem
+from rebatelab.planning.knapsack import shadow_price
+from rebatelab.planning.offers import outcomes
+from rebatelab.planning.rivals import Local
+from rebatelab.planning.rounding import Offers
+from rebatelab.planning.solving import Solution
 
-_AT_HISTORY = "at the top of the rates that its history supports"
-_AT_LIMIT = "at its max_rate"
-_AT_STOCK = "more would sell out the stock"
-_AT_BAND = "moved as far as max_change allows"
+
+class Cause(IntEnum):
+    """What decided a product's rate. The first that holds is the one given."""
+
+    GONE = 0
+    NEW = auto()
+    NEVER_REBATED = auto()
+    UNKNOWN = auto()
+    SELLS_OUT = auto()
+    AT_STOCK = auto()
+    AT_MAX_CHANGE = auto()
+    FIXED = auto()
+    BARRED = auto()
+    AT_MAX_RATE = auto()
+    AT_MIN_RATE = auto()
+    OUT_OF_REACH = auto()
+    RIVALS = auto()
+    LOSES = auto()
+    TOO_COARSE = auto()
+    TOO_DEAR = auto()
+    OUTBID = auto()
+    AT_TOP_OFFER = auto()
+    AT_HISTORY = auto()
+    AT_BEST = auto()
+    BUDGETED = auto()
+    PROPOSED = auto()
 
 
-def reasons(
-    campaign: Campaign, local: Problem, best: Floats, rate: Floats, multiplier: float
-) -> pd.Categorical:
-    """`best` is the plan before rounding, and `local` the separate problem near it."""
-    problem, aim = campaign.problem, campaign.objective
-    none, lowest = rate == 0, best <= problem.low + 1e-9
-    top = best >= local.ceiling - 1e-9
-    cases: dict[str, Mask] = {}
+@dataclass(frozen=True)
+class _Margins:
+    """What each product would do with more budget."""
+
+    multiplier: float
+    top: Mask  # it can go no higher
+    short_of_stock: Mask  # stock, not its upper limit, is what stops it
+    gains: Mask  # some rebate would add to the objective
+    gains_alone: Mask  # it would earn its share of the budget, but for its rivals
+
+
+def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
+    """Each product's `Cause`, and what one more unit of budget would earn."""
+    problem, facts, ladder = campaign.problem, campaign.demand.facts, campaign.ladder
+    rate, best = solution.rate, solution.unrounded
+    margins = (_by_formula if solution.options is None else _by_comparison)(campaign, solution)
+    none, lowest, top = rate == 0, best <= problem.low + 1e-9, margins.top
+    cases: dict[Cause, Mask] = {}
     if campaign.highest is not None:
-        cases["no rebate: it has no recent sales"] = none & ~campaign.demand.facts.selling
-        cases["no rebate: it never had one, so the effect is unknown"] = none & (
-            campaign.highest == 0
-        )
-        unknown = none & (problem.curve.slope == 0)
-        cases["no rebate: its history cannot show what one would do"] = unknown
+        cases[Cause.GONE] = none & ~campaign.on_sale
+        cases[Cause.NEW] = none & facts.new
+        cases[Cause.NEVER_REBATED] = none & (campaign.highest == 0)
+        cases[Cause.UNKNOWN] = none & (problem.curve.slope == 0)
     if campaign.stock is not None:
-        sold_out = top & (local.ceiling < problem.high)
-        cases["no rebate: the stock sells out without one"] = none & sold_out
-        cases[_AT_STOCK] = sold_out & ~lowest
+        cases[Cause.SELLS_OUT] = none & top & margins.short_of_stock
+        cases[Cause.AT_STOCK] = ~lowest & top & margins.short_of_stock
     if campaign.band is not None:
-        fell = lowest & (problem.low > campaign.low + (campaign.step or 0))
-        cases[_AT_BAND] = fell | (top & (best > campaign.band[1] - (campaign.step or 1e-9)))
+        least, most = campaign.low, campaign.band[1]
+        if ladder is not None:
+            least, most = ladder.up(least), ladder.down(most)
+        fell = lowest & (problem.low > least)
+        cases[Cause.AT_MAX_CHANGE] = fell | (top & ~none & (best > most - 1e-9))
     if campaign.cap is not None:
-        cases["fixed by its min_rate and max_rate"] = campaign.cap == campaign.low
-        cases[_AT_LIMIT] = top & ~np.isnan(campaign.cap)
-    cases["held at its min_rate"] = lowest & ~none
+        cases[Cause.FIXED] = ~none & (campaign.cap == campaign.low)
+        cases[Cause.BARRED] = none & (problem.high == 0) & ~np.isnan(campaign.cap)
+        cases[Cause.AT_MAX_RATE] = ~none & top & ~np.isnan(campaign.cap)
+    cases[Cause.AT_MIN_RATE] = lowest & ~none
+    if ladder is not None:
+        cases[Cause.OUT_OF_REACH] = none & (problem.high == 0)
+    if problem.rivalry is not None:
+        cases[Cause.RIVALS] = none & lowest & margins.gains_alone
+    cases[Cause.LOSES] = none & ~margins.gains
+    if campaign.step:
+        cases[Cause.TOO_COARSE] = none & (top | ~lowest)
+    cases[Cause.TOO_DEAR if none.all() else Cause.OUTBID] = none
+    if isinstance(ladder, Offers) and ladder.rates:
+        cases[Cause.AT_TOP_OFFER] = rate >= ladder.rates[-1]
+    cases[Cause.AT_HISTORY] = top
+
+    otherwise = Cause.AT_BEST if margins.multiplier < 1e-6 else Cause.BUDGETED
+    precedence = np.zeros(len(rate), np.int8)
+    for cause, holds in cases.items():
+        np.maximum(precedence, holds * np.int8(otherwise - cause), out=precedence)
+    return np.int8(otherwise) - precedence, margins.multiplier
+
+
+def _by_formula(campaign: Campaign, solution: Solution) -> _Margins:
+    problem, best = campaign.problem, solution.unrounded
+    local = problem if problem.rivalry is None else Local.at(problem, best).charged()
+    multiplier = local.multiplier(best)
+    # Below these, it is the solver's tolerance.
+    multiplier *= multiplier > (1e-5 if campaign.solver == "cvxpy" else 1e-9)
     steepness, offset = local.line
-    pays = steepness + offset > 0
+    gains = alone = steepness + offset > 0
     if problem.rivalry is not None:
         alone = problem.returns(problem.low) > multiplier
-        cases["no rebate: too much of its lift would come from rivals"] = none & lowest & alone
-    cases[f"no rebate: one would lose {aim}"] = none & ~pays
-    if campaign.step:
-        cases["no rebate: one step is more than it can use"] = none & (top | ~lowest)
-    cases["no rebate: the budget " + ("is used up" if none.all() else "earns more elsewhere")] = (
-        none
-    )
-    cases[_AT_HISTORY] = top
-    even = "pays; more would do better elsewhere"
-    if multiplier < 1e-6:
-        even = f"its best rate: more would lose {aim}"
-    elif len(rate) == 1:
-        even = "as high as the budget allows"
-
-    # Each product gets the first reason that holds.
-    rank = np.zeros(len(rate), np.int8)
-    for code, holds in enumerate(cases.values()):
-        np.maximum(rank, holds * np.int8(len(cases) - code), out=rank)
-    codes = len(cases) - rank
-    said = [*cases, even]
-    if campaign.highest is not None:
-        codes[rate > campaign.highest + 1e-9] += len(said)
-        said += [f"{reason}; outside the history" for reason in said]
-    return pd.Categorical.from_codes(codes, said, validate=False)
+    top = best >= local.ceiling - 1e-9
+    return _Margins(multiplier, top, local.ceiling < problem.high, gains, alone)
 
 
-def unspent(campaign: Campaign, left: float, reason: pd.Series, multiplier: float) -> str:
-    counts = reason.value_counts()
-    said = " ".join(counts.index[counts > 0])
-    limits = {
-        _AT_HISTORY: "the highest rates in the history (max_rate can lift that)",
-        "max_rate": "max_rate",
-        "stock": "the stock",
-        _AT_BAND: "max_change",
-    }
-    reached = [limit for words, limit in limits.items() if words in said]
-    if multiplier >= 1e-6 and campaign.confidence is not None:
-        why = f"it is held back for a {campaign.confidence:.0%} chance of staying within the budget"
-    elif multiplier >= 1e-6:
-        why = "it does not pay for another step in any rate"
-    elif reached:
-        why = f"more would pass {' or '.join(reached)}, or lose {campaign.objective}"
-    elif "lose" in said:
-        why = f"spending it would lose {campaign.objective}"
-    else:
-        why = "the history shows nothing that it could buy"
-    return f"{money(left)} of the budget is left because {why}."
+def _by_comparison(campaign: Campaign, solution: Solution) -> _Margins:
+    problem, options, rate = campaign.problem, solution.options, solution.unrounded
+    assert options is not None
+    value, spend = outcomes(problem, options, rate)
+    multiplier = shadow_price(value, spend, solution.budget)
+    ceiling = np.where(value > -np.inf, options, 0).max(0)
+    gains = alone = (value > value[0]).any(0)
+    if problem.rivalry is not None:
+        own_value, own_spend = outcomes(replace(problem, rivalry=None), options, rate)
+        with_them, without = _first_return(value, spend), _first_return(own_value, own_spend)
+        alone = (without > multiplier) & (with_them <= multiplier)
+    return _Margins(multiplier, rate >= ceiling - 1e-9, ceiling < problem.high, gains, alone)
+
+
+def _first_return(value: Floats, spend: Floats) -> Floats:
+    """The most that a unit of spend earns on any option, counted from the lowest."""
+    return ratio(value - value[0], np.maximum(spend - spend[0], 0)).max(0)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
-import pandas as pd
 
 from rebatelab.arrays import Floats, Mask, ratio, totals
 from rebatelab.planning.problem import Problem
@@ -45,11 +44,6 @@ class Local:
             margin, spend = margin * ~sold_out, np.where(sold_out, topped_up, spend)
         return cls(own, rate, rivalry.response(rate, margin), rivalry.response(rate, spend))
 
-    def parts(self, rate: Floats) -> tuple[Floats, Floats]:
-        value, spend = self.own.parts(rate)
-        their_spend = self.their_spend * (rate - self.rate)
-        return value + self.their_margin * (rate - self.rate) - their_spend, spend + their_spend
-
     def charged(self) -> Problem:
         """The separate problem whose best rates allow for the rivals' losses."""
         own = self.own
@@ -78,25 +72,25 @@ def with_rivals(problem: Problem, budget: float) -> Floats:
     mixed = np.take_along_axis(rate, np.unique(best, axis=0), axis=0)
     found = np.vstack([ignoring, rate, _settle(problem, mixed, budget, 60)[0]])
     ranked = found[np.argsort(-problem.value(found))]
-    tried = np.array([polished(problem, rate, budget) for rate in ranked[:: -(-len(ranked) // 3)]])
+    tried = np.array([_polished(problem, rate, budget) for rate in ranked[:: -(-len(ranked) // 3)]])
     return tried[problem.value(tried).argmax()]
 
 
-def polished(problem: Problem, rate: Floats, budget: float, step: float | None = None) -> Floats:
-    """For a handful of products, try moving any three at once, in ever finer moves or by `step`.
+def _polished(problem: Problem, rate: Floats, budget: float) -> Floats:
+    """For a handful of products, try moving any three at once, in ever finer moves.
 
-    Stock limits and rounding make corners, at which the lines above can stop short.
+    Stock limits make corners, at which the lines above can stop short.
     """
-    if len(rate) > _HANDFUL or (step is None and problem.stock is None):
+    if len(rate) > _HANDFUL or problem.stock is None:
         return rate
     at_once, reach = min(len(rate), 3), 8 if len(rate) <= 3 else 2
     grid = np.array(list(product(range(-reach, reach + 1), repeat=at_once)))
     moves = np.vstack(
         [grid @ np.eye(len(rate))[list(some)] for some in combinations(range(len(rate)), at_once)]
     )
-    for size in step * np.array([4, 2, 1, 1]) if step else 0.08 * 0.6 ** np.arange(15):
+    for size in 0.08 * 0.6 ** np.arange(15):
         tried = np.clip(np.round(rate + size * moves, 12), problem.low, problem.high)
-        tried = np.vstack([rate, tried if step else within(problem, tried, budget)])
+        tried = np.vstack([rate, within(problem, tried, budget)])
         value = np.where(problem.spend(tried) <= budget * (1 + 1e-9), problem.value(tried), -np.inf)
         rate = tried[value.argmax()]
     return rate
@@ -105,8 +99,8 @@ def polished(problem: Problem, rate: Floats, budget: float, step: float | None =
 def _starts(problem: Problem) -> Mask:
     """Which products may have a rebate at first: every subset of a group of up to four."""
     assert problem.rivalry is not None
-    share = pd.Series(problem.rivalry.share).groupby(problem.rivalry.group)
-    rank, size = share.rank(method="first").to_numpy(int) - 1, share.transform("size").to_numpy()
+    rank, group = problem.rivalry.rank, problem.rivalry.group
+    size = np.bincount(group)[group]
     members = min(size.max(), 4)
     subsets = sorted(range(1, 2**members), key=lambda bits: bits.bit_count() % members)
     chosen = np.array(subsets[: max(_WORK // len(rank), 1)])[:, None]

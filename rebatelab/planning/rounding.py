@@ -1,18 +1,22 @@
-"""Rates in whole steps: a knapsack problem that starts from the unrounded plan.
+"""The rates that a plan may use: multiples of a step, a list of offers, or those tried before."""
 
-Round every rate down, and hand out the freed budget a step at a time by return. Near the point
-where it runs out, that order can mislead, so every mix of nearby steps is tried for those products.
-"""
-
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.arrays import Floats
 
-_CORE = 24
-_MOVES = np.arange(-3, 5)
-_MIXES = 3000
+# Prices end in whole cents, so a sale at 20% off may be recorded as 19.9%.
+SAME_RATE = 0.005
+# Shops advertise multiples of five points.
+_ROUND = 5
+# Up to two points off is a rounded price or a stray coupon, not a promotion.
+_NOISE = 2
+# A depth counts as tried if it has these shares of the promoted periods, and of the discounts
+# given in them. The second keeps many tiny discounts from passing for a promotion.
+_LEAST_PERIODS, _LEAST_DISCOUNT = 0.05, 0.03
+_NEARBY = np.arange(-4, 6)[:, None]
 
 
 def down(rate: Floats, step: float) -> Floats:
@@ -23,55 +27,65 @@ def up(rate: Floats, step: float) -> Floats:
     return np.round(np.ceil(rate / step - 1e-7) * step, 12) + 0.0
 
 
-def rounded(
-    parts: Callable[[Floats], tuple[Floats, Floats]],
-    rate: Floats,
-    low: Floats,
-    high: Floats,
-    step: float,
-    room: float,
-) -> Floats:
-    """Multiples of `step` near `rate` that spend at most `room` more than it does.
+@dataclass(frozen=True)
+class Steps:
+    """Every multiple of `step`."""
 
-    `parts` gives each product's value and spend at any rates. The limits are multiples already.
-    """
-    budget = (parts(rate)[1].sum() + room) * (1 + 1e-9)
-    floor = np.clip(down(rate, step), low, high)
+    step: float
 
-    def moved(steps: Floats | int) -> Floats:
-        return np.clip(np.round(floor + steps * step, 12), low, high)
+    def down(self, rate: Floats) -> Floats:
+        return down(np.minimum(rate, 1 - 1e-6), self.step)
 
-    (value, spend), (raised, dearer) = parts(floor), parts(moved(1))
-    returns = ratio(raised - value, dearer - spend, -np.inf)
-    order = np.argsort(-returns, kind="stable")
-    fits = np.cumsum((dearer - spend)[order]) <= budget - spend.sum()
-    taken = np.count_nonzero(np.logical_and.accumulate(fits & (returns[order] > 0)))
-    steps = np.zeros(len(rate))
-    steps[order[:taken]] = 1
+    def up(self, rate: Floats) -> Floats:
+        return up(rate, self.step)
 
-    core = order[max(min(taken - _CORE // 2, len(order) - _CORE), 0) :][:_CORE]
-    spend = parts(moved(steps))[1]
-    left = budget - (spend.sum() - spend[core].sum())
-    options = np.array([[part[core] for part in parts(moved(int(move)))] for move in _MOVES])
-    best = _best_mix(options[:, 0].T, options[:, 1].T, left)
-    if best is not None:
-        steps[core] = _MOVES[best]
-    return moved(steps)
+    def near(self, rate: Floats) -> Floats:
+        """A few rising rows of allowed rates around each product's `rate`."""
+        return np.round(self.down(rate) + _NEARBY * self.step, 12)
 
 
-def _best_mix(values: Floats, spends: Floats, budget: float) -> Ints | None:
-    """One option from each row, for the most value within the budget."""
-    value, spend, picks = np.zeros(1), np.zeros(1), np.zeros((1, 0), int)
-    reserved = spends.min(1)[::-1].cumsum()[::-1] - spends.min(1)
-    for worth, cost, reserve in zip(values, spends, reserved, strict=True):
-        value, spend = np.add.outer(value, worth).ravel(), np.add.outer(spend, cost).ravel()
-        order = np.lexsort((-value, spend))
-        order = order[spend[order] + reserve <= budget]
-        if not order.size:
-            return None
-        # Keep a mix only if every cheaper one is worth less.
-        order = order[np.append(True, np.diff(np.maximum.accumulate(value[order])) > 0)]
-        order = order[:: -1 - len(order) // _MIXES]
-        value, spend = value[order], spend[order]
-        picks = np.column_stack([picks[order // len(worth)], order % len(worth)])
-    return picks[value.argmax()]
+@dataclass(frozen=True)
+class Offers:
+    """No rebate, or one of the rising `rates`."""
+
+    rates: tuple[float, ...]
+
+    def down(self, rate: Floats) -> Floats:
+        return np.array([0, *self.rates], float)[np.searchsorted(self.rates, rate + 1e-9)]
+
+    def up(self, rate: Floats) -> Floats:
+        """Infinite above the highest offer."""
+        rungs = np.array([0, *self.rates, np.inf])
+        return rungs[np.searchsorted(rungs, rate - 1e-9)]
+
+
+Ladder = Steps | Offers
+
+
+@dataclass(frozen=True)
+class Tried:
+    """The depths at which a shop has really run promotions."""
+
+    rates: tuple[float, ...]  # one for each five points, round where the shop's were
+    shallowest: float  # the lowest rate that they stand for
+
+    @classmethod
+    def of(cls, tried: pd.DataFrame) -> "Tried":
+        """From `Demand.tried`: the `periods` in which each product had each `rate`."""
+        percent = np.rint(100 * tried["rate"].to_numpy(float)).astype(int).clip(0, 99)
+        counted = np.bincount(percent, tried["periods"].to_numpy(float), 100)
+        points = np.arange(100)
+        periods = counted * (points > _NOISE)
+        if not periods.any():
+            periods = counted * (points > 0)
+        band = np.rint(points / _ROUND).astype(int)
+        often, given = np.bincount(band, periods), np.bincount(band, periods * points)
+        kept = (often >= _LEAST_PERIODS * often.sum()) & (given >= _LEAST_DISCOUNT * given.sum())
+        kept[given.argmax()] = True
+        rates = []
+        for each in np.flatnonzero(kept & (often > 0)):
+            inside = periods * (band == each)
+            # A shop that ran 12% or a third off keeps its own figure.
+            is_round = inside[min(each * _ROUND, 99)] >= inside.max() / 4
+            rates.append(int(min(each * _ROUND, 99) if is_round else inside.argmax()) / 100)
+        return cls(tuple(rates), float((kept[band] & (periods > 0)).argmax()) / 100)

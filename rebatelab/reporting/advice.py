@@ -125,7 +125,9 @@ def where_the_money_goes(case: Case) -> None:
         )
     put(shown.rename(columns={"new": "new sales", "taken": "taken from rivals"}))
     if len(shown) < len(table):
-        tally = table.groupby("reason", observed=True)["spend"].agg(products="size", spend="sum")
+        tally = table.groupby(plan.causes.rename("reason"), observed=True)["spend"].agg(
+            products="size", spend="sum"
+        )
         say("Every product's rate has one of these reasons.")
         put(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
     if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:

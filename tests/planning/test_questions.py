@@ -101,7 +101,7 @@ def untried():
 
 def test_a_plan_without_evidence_points_to_a_trial(untried):
     plan = rl.allocate(untried, 5000, 84)
-    assert plan.spend == 0 and "--explore" in str(plan)
+    assert plan.spend == 0 and "explore=0.2" in str(plan)
 
 
 def test_a_trial_is_seeded_and_keeps_to_its_share_and_limits(untried):

@@ -1,0 +1,111 @@
+"""A campaign and a budget -> rates, by the method that suits its curves and its allowed rates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rebatelab.arrays import Floats
+from rebatelab.errors import SolverError, option
+from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.conic import conic
+from rebatelab.planning.offers import best_of, on_finer_grids, within_limits
+from rebatelab.planning.primal_dual import primal_dual
+from rebatelab.planning.problem import Problem
+from rebatelab.planning.rivals import with_rivals
+from rebatelab.planning.rounding import Offers, Steps
+from rebatelab.planning.search import dual, root
+
+_SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
+# Tried rates that leave more than this share of the budget, for want of one that fits, give way.
+_MOST_IDLE = 0.5
+
+
+@dataclass(frozen=True)
+class Solution:
+    rate: Floats
+    budget: float  # the expected spend allowed, which `confidence` lowers
+    unrounded: Floats  # before `step`
+    options: Floats | None = None  # the rates compared, where there is no formula for the best
+
+
+def solve(campaign: Campaign, budget: float) -> Solution:
+    """The best rates for a budget net of the fixed fee."""
+    problem = campaign.problem
+    _check_solver(campaign)
+    floor = float(problem.spend(problem.low)) if problem.low.any() else 0.0
+    extra = max(budget - floor, 0)
+    found: dict[float, Solution] = {}
+
+    def solution(extra: float) -> Solution:
+        if extra not in found:
+            found[extra] = _on_average(campaign, floor + extra, extra > 0)
+        return found[extra]
+
+    if campaign.confidence is None:
+        return solution(extra)
+
+    # Plan for a smaller expected spend, until what is at risk fits the budget.
+    def excess(planned: Floats) -> Floats:
+        at_risk = campaign.spend_at_risk(solution(float(planned)).rate)
+        return np.asarray(at_risk - budget * (1 + 1e-9))
+
+    # The spend on a list of rates moves in jumps, which a finer search would only chase.
+    fine = 1e-4 if solution(extra).options is None else 2e-3
+    planned = root(excess, np.asarray(4 * budget), fine * budget, np.asarray(extra), 1.0, fine)
+    return solution(float(planned))
+
+
+def _check_solver(campaign: Campaign) -> None:
+    problem = campaign.problem
+    if campaign.solver == "dual" or isinstance(campaign.ladder, Offers):
+        return
+    if problem.rivalry is not None or not problem.curve.smooth:
+        term = "rivals" if problem.rivalry is not None else "depth"
+        raise SolverError(
+            f'The solver "{campaign.solver}" cannot take {term}, with which the problem is not '
+            f"convex. Use {option('solver', 'dual')}, or fit without {term}."
+        )
+
+
+def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
+    """The best rates whose expected spend is within `budget`; `spare` if that passes the least."""
+    problem, ladder = campaign.problem, campaign.ladder
+    options: Floats | None = None
+    if isinstance(ladder, Offers):
+        options = within_limits(problem, ladder.rates)
+        rate = best_of(problem, options, budget)
+        if campaign.settings.offers == "tried" and ladder.rates:
+            rate = _with_shallow_rates(problem, rate, budget, ladder.rates[0])
+        return Solution(rate, budget, rate, options)
+
+    if not problem.curve.smooth:
+        best, options = on_finer_grids(problem, budget)
+    elif spare:
+        solver = _SOLVERS[campaign.solver] if problem.rivalry is None else with_rivals
+        best = solver(problem, budget)
+        if campaign.demand.model == "linear" and problem.curve.level.min() < 0:
+            best = np.where(problem.curve.units(best) > 1e-9, best, problem.low)
+    else:
+        best = problem.low.copy()
+    if ladder is None:
+        return Solution(best, budget, best, options)
+    rate = best_of(problem, within_limits(problem, ladder.near(best)), budget, best)
+    return Solution(rate, budget, best, options)
+
+
+def _with_shallow_rates(problem: Problem, rate: Floats, budget: float, lowest: float) -> Floats:
+    """`rate`, and lower rates than the `lowest` tried where the budget cannot pay for that one."""
+    ceiling = np.minimum(problem.high, lowest)
+    for step in (0.01, 0.001, 0.0001):
+        left = budget - float(problem.spend(rate))
+        if left <= _MOST_IDLE * budget:
+            break
+        too_dear = (rate == 0) & (
+            problem.curve.units(ceiling) * problem.price * ceiling * problem.outlay > left
+        )
+        if not too_dear.any():
+            break
+        rest = replace(problem, low=rate, high=np.where(too_dear, ceiling, rate))
+        rates = Steps(step).down(np.arange(step, lowest - step / 2, step))
+        rate, lowest = best_of(rest, within_limits(rest, rates), budget), step
+    return rate
