@@ -8,7 +8,7 @@ import warnings
 
 from rebatelab import DataWarning
 
-PARTS = ("peers", "scaling", "reading", "cluster", "accuracy", "reports")
+PARTS = ("peers", "scaling", "reading", "cluster", "accuracy", "situations", "forecasts", "reports")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)

@@ -128,21 +128,6 @@ def public_data() -> None:
     terms = {"controls": ["featured"], "rivals": "store"}
     held_out("Orange juice", rl.backtest(sales, 84, **terms))
 
-    heading(
-        "Orange juice, rolling",
-        "Origins",
-        "Spend in its 90% interval",
-        "Under its top",
-        "Mean deviance",
-    )
-    ends = np.sort(sales["date"].unique())[:62:-2]
-    rolling = pd.concat(rl.backtest(sales[sales["date"] <= end], 84, **terms) for end in ends)
-    for model, scores in rolling.groupby("model", sort=False):
-        under = scores["spend"] <= scores["spend_high"]
-        shares = (under & (scores["spend"] >= scores["spend_low"])).mean(), under.mean()
-        cells = [f"{share:.0%}" if model.startswith("pooled") else "" for share in shares]
-        row(model, len(scores), *cells, f"{scores['deviance'].mean():.3g}")
-
     heading("Orange juice, 84 days", "Lift taken from rivals", "Gain")
     demand = rl.fit(sales, **terms)
     ignoring = rl.allocate(rl.fit(sales, controls=["featured"]), 100_000, 84)
