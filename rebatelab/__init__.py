@@ -1,13 +1,13 @@
 """Which product should get what rebate?
 
-sales = rebatelab.read_sales("sales.csv")
-plan = rebatelab.allocate(rebatelab.fit(sales), budget=5000, days=84)
+plan = rebatelab.plan("sales.csv", budget=5000, days=84)
 """
 
 from rebatelab import aliases
+from rebatelab.analysis import plan, replan
 from rebatelab.demand import Demand, backtest, fit
 from rebatelab.errors import DataWarning, InputError
-from rebatelab.planning import Plan, allocate, budget_curve, budget_for, evaluate, replan
+from rebatelab.planning import Plan, allocate, budget_curve, budget_for, evaluate
 from rebatelab.reporting.figures import plot
 from rebatelab.sales import read_sales
 from rebatelab.simulation import Market, Study, policies, simulate, sweep
@@ -25,6 +25,7 @@ __all__ = [
     "budget_for",
     "evaluate",
     "fit",
+    "plan",
     "plot",
     "policies",
     "read_sales",

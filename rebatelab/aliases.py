@@ -19,6 +19,7 @@ MODULES = {
     "rebatelab.reporting.figures.sliders": "rebatelab.course.figures.sliders",
     "rebatelab.reporting.figures.sweeps": "rebatelab.course.figures.sweeps",
     "rebatelab.reporting.figures.validation": "rebatelab.course.figures.validation",
+    "rebatelab.reporting.grounds": "rebatelab.reporting.diagnostics",
     "rebatelab.reporting.observations": "rebatelab.course.observations",
     "rebatelab.reporting.parameters": "rebatelab.reporting.runner.parameters",
     "rebatelab.reporting.published": "rebatelab.course.published",

@@ -1,17 +1,19 @@
 """The plan report's first half, for a reader who is no statistician: what to do."""
 
+from typing import Any
+
 from IPython.display import display
 
 from rebatelab.display import money
 from rebatelab.errors import count
-from rebatelab.reporting.case import Case
+from rebatelab.planning import Plan
 from rebatelab.reporting.figures.plans import plot_budgets, plot_choices, plot_plan, plot_progress
 from rebatelab.reporting.prose import answer, bullets, headline, say
 from rebatelab.reporting.tables import put
 
 
-def recommendation(case: Case) -> None:
-    plan, choices = case.plan, case.choices
+def recommendation(plan: Plan) -> None:
+    choices = plan.analysis.alternatives
     rebated = plan.table["rate"][plan.table["rate"] > 0]
     low, high = plan.interval()
     headline(gain=plan.gain, gain_low=low, gain_high=high, spend=plan.spend)
@@ -59,24 +61,24 @@ def recommendation(case: Case) -> None:
     )
 
 
-def about_the_example(case: Case) -> None:
-    if case.example:
+def about_the_example(example: Any) -> None:
+    """`example` says whether the sales are the made-up shop's. A `Case` says so too."""
+    if getattr(example, "example", example):
         say(
             "This is a made-up coffee shop. For your own, run "
             "`rebatelab plan sales.csv --budget 5000 --days 84 --report plan.html`."
         )
 
 
-def alternatives(case: Case) -> None:
-    if case.choices["spend"].any():
-        display(plot_choices(case.choices))
+def alternatives(plan: Plan) -> None:
+    if plan.analysis.alternatives["spend"].any():
+        display(plot_choices(plan.analysis.alternatives))
 
 
-def before_you_act(case: Case) -> None:
-    plan = case.plan
+def before_you_act(plan: Plan) -> None:
     low, high = map(money, plan.interval("spend"))
     spend = f"Spend should end between {low} and {high}, nine times in ten."
-    if plan.interval("spend")[1] > 1.01 * plan.budget and "confidence" not in case.options:
+    if plan.interval("spend")[1] > 1.01 * plan.budget and plan.settings.confidence is None:
         spend += (
             f" The budget of {money(plan.budget)} holds only on average: "
             "re-plan each week, or pass --confidence 0.9 to keep a reserve."
@@ -84,13 +86,13 @@ def before_you_act(case: Case) -> None:
     bullets([*([spend] if plan.spend else []), *plan.notes])
 
 
-def progress(case: Case) -> None:
+def progress(plan: Plan) -> None:
     """For a running campaign: spend against schedule, and the rates that change."""
-    if case.plan.progress is None:
+    if plan.progress is None:
         return
     say("## Where the campaign stands")
-    display(plot_progress(case.plan))
-    table = case.plan.table
+    display(plot_progress(plan))
+    table = plan.table
     change = (table["rate"] - table["previous_rate"]).round(3)
     say(
         "Against the rates last in force, {up:,} go up, {down:,} go down and {same:,} stay.",
@@ -106,8 +108,8 @@ def progress(case: Case) -> None:
         put(shown.assign(reason=largest["reason"]))
 
 
-def where_the_money_goes(case: Case) -> None:
-    plan, table = case.plan, case.plan.table
+def where_the_money_goes(plan: Plan) -> None:
+    table = plan.table
     if plan.table["spend"].any():
         categories = (
             plan.demand.table["category"].nunique() if "category" in plan.demand.table else 0
@@ -149,9 +151,9 @@ def where_the_money_goes(case: Case) -> None:
         put(first[["product"]].assign(rate=first["rate"].map("{:.0%}".format)))
 
 
-def other_budgets(case: Case) -> None:
-    if (curve := case.budgets())["gain"].any():
+def other_budgets(plan: Plan) -> None:
+    if (curve := plan.analysis.budgets)["gain"].any():
         say("The best uses of the money come first, so each further unit earns less than the last.")
-        display(plot_budgets(curve, case.plan))
+        display(plot_budgets(curve, plan))
     else:
         say("On this evidence, no budget would earn anything.")

@@ -164,7 +164,7 @@ def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
     keep = as_names(keep)
     if not (isinstance(source, pd.DataFrame) and _sound(source)):
         return read_sales(source, keep=keep)
-    if missing := [name for name in keep if name not in source]:
+    if missing := [name for name in keep if name not in source and name != AUTO]:
         raise SalesError(
             f'The sales table has no column "{missing[0]}". If the file has it, pass '
             f"keep={keep!r} to read_sales."

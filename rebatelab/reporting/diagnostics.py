@@ -3,8 +3,9 @@
 import pandas as pd
 from IPython.display import display
 
+from rebatelab.analysis.record import RECENT_DAYS
 from rebatelab.errors import count
-from rebatelab.reporting.case import RECENT_DAYS, Case
+from rebatelab.planning import Plan
 from rebatelab.reporting.figures.plans import plot_demand
 from rebatelab.reporting.prose import bullets, say
 from rebatelab.reporting.tables import put
@@ -18,20 +19,18 @@ _MODEL_NAMES = {
 _ROLES = {"rate": "rebate rate", "units": "units sold", "paid": "price paid"}
 
 
-def leading_curves(case: Case) -> None:
-    table = case.plan.table
+def leading_curves(plan: Plan) -> None:
+    table = plan.table
     leaders = table.sort_values(["spend", "baseline"], ascending=False).index[:4]
-    display(plot_demand(case.plan.demand, case.sales, list(leaders), table["rate"]))
+    display(plot_demand(plan.demand, plan.analysis.sales, list(leaders), table["rate"]))
 
 
-def forecast_check(case: Case) -> None:
-    scores = case.backtest
+def forecast_check(plan: Plan) -> None:
+    scores = plan.analysis.backtest
     if scores is None:
         say("No check was possible: the history is too short, or was read from a folder.")
         return
-    used = (
-        scores.index[-1] if scores.index[-1].startswith("pooled with") else case.plan.demand.model
-    )
+    used = scores.index[-1] if scores.index[-1].startswith("pooled with") else plan.demand.model
     ours, plain = scores["deviance"][used], scores["deviance"]["no effect"]
     verdict = "**no better than assuming that rebates do nothing**, so treat the plan with caution"
     if ours < 0.99 * plain:
@@ -67,8 +66,8 @@ def forecast_check(case: Case) -> None:
     put(pd.DataFrame(shown).set_axis(pd.Index(names, name="method")))
 
 
-def what_not_to_trust(case: Case) -> None:
-    plan, demand = case.plan, case.plan.demand
+def what_not_to_trust(plan: Plan) -> None:
+    demand = plan.demand
     table, controls = plan.table, ", ".join(demand.controls)
     allowed = (
         f"It allows for {controls}, but not for anything else"
@@ -84,7 +83,7 @@ def what_not_to_trust(case: Case) -> None:
             "The gain ignores sales that a rebate takes from your other products, its rivals. If "
             "some are substitutes, the real gain is smaller: name their group with --rivals."
         )
-    if not case.options.get("past_demand"):
+    if not demand.settings.past_demand:
         doubts.append(
             "Short promotions can borrow sales from the weeks after them, which a long campaign "
             "cannot do. --past-demand counts that dip."
@@ -119,18 +118,18 @@ def what_not_to_trust(case: Case) -> None:
     bullets(doubts)
 
 
-def how_it_was_read(case: Case) -> None:
-    notes = list(case.plan.demand.notes)
-    if case.sales is not None:
-        sales, reading = case.sales, case.sales.attrs["reading"]
+def how_it_was_read(plan: Plan) -> None:
+    notes = list(plan.demand.notes)
+    if plan.analysis.sales is not None:
+        sales, reading = plan.analysis.sales, plan.analysis.sales.attrs["reading"]
         say(
             "`{source}` ({layout}) gave {rows} for {products}, by {period}, "
             "from {first} to {last}.",
             source=reading["source"],
             layout=reading["layout"],
             rows=count(len(sales), "row"),
-            products=count(len(case.plan.table), "product"),
-            period=case.plan.demand.period,
+            products=count(len(plan.table), "product"),
+            period=plan.demand.period,
             first=f"{sales['date'].min():%Y-%m-%d}",
             last=f"{sales['date'].max():%Y-%m-%d}",
         )
