@@ -62,7 +62,7 @@ def checked(
         "forecast": _forecast(plan, forecast or Forecast.of(plan, sales)),
     }
     table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
-    if not checks["borrowing"].ok and hasattr(plan, "borrowed"):
+    if not checks["borrowing"].ok:
         plan = replace(plan, borrowed=borrowed)
     return plan.with_checks(table)
 

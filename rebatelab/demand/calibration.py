@@ -5,9 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-# A handful of overlapping windows shows the true spread only roughly, so the excess over the
-# model's variance counts as Student's t with five degrees of freedom would count it at 90%.
-_FEW_WINDOWS = (2.015 / 1.645) ** 2
+_NORMAL_95 = 1.6449
+_FEWEST_FREEDOM = 2  # with one, Student's t would make any interval four times as wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,26 @@ class Calibration:
 
     @cached_property
     def scale(self) -> float:
-        """What standard errors are multiplied by. A lucky record does not narrow an interval."""
-        squares = self.origins["z"].dropna() ** 2
-        excess = max(squares.mean() - 1, 0) if len(squares) else 0.0
-        return float(1 + _FEW_WINDOWS * excess) ** 0.5
+        """What standard errors are multiplied by.
+
+        The root mean square of `z`, but at least 1, since a lucky record should not narrow an
+        interval. That is itself an estimate from few windows, so a 90% interval takes Student's
+        t, with a degree of freedom for each window's length of held-out time.
+        """
+        z = self.origins["z"].dropna()
+        if z.empty:
+            return 1.0
+        windows = min((z.index.max() - z.index.min()).days / self.days + 1, len(z))
+        excess = max(float((z**2).mean()), 1) ** 0.5
+        return excess * _student_95(max(windows, _FEWEST_FREEDOM)) / _NORMAL_95
+
+
+def _student_95(freedom: float) -> float:
+    """By Fisher's expansion (Abramowitz and Stegun, 26.7.5), which spares importing SciPy."""
+    z = _NORMAL_95
+    terms = [
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+    ]
+    return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
