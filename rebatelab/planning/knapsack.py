@@ -133,17 +133,22 @@ def _best_of_core(
     mixes, picks = np.zeros((1, 3)), np.zeros((1, 0), int)
     for product in core:
         options = np.flatnonzero(loss[:, product] <= gap)
+        options = options[_undominated(value[options, product], spend[options, product])]
         terms = np.column_stack([each[options, product] for each in (value, spend, loss)])
         mixes = (mixes[:, None] + terms).reshape(-1, 3)
         order = np.flatnonzero((mixes[:, 1] <= left) & (mixes[:, 2] <= gap))
         if not order.size:
             return pick
-        order = order[np.argsort(mixes[order, 1], kind="stable")]
-        # Keep a mix only if every cheaper one is worth less.
-        order = order[np.append(True, np.diff(np.maximum.accumulate(mixes[order, 0])) > 0)]
+        order = order[_undominated(mixes[order, 0], mixes[order, 1])]
         order = order[:: -1 - len(order) // _MIXES]
         mixes = mixes[order]
         picks = np.column_stack([picks[order // len(options)], options[order % len(options)]])
     better = pick.copy()
     better[core] = picks[mixes[:, 0].argmax()]
     return max(pick, better, key=lambda each: _total(value, each))
+
+
+def _undominated(value: Floats, spend: Floats) -> Ints:
+    """By rising spend, those that are worth more than every cheaper one."""
+    order = np.argsort(spend, kind="stable")
+    return order[np.diff(np.maximum.accumulate(value[order]), prepend=-np.inf) > 0]

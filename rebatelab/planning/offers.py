@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Mask
-from rebatelab.planning.knapsack import choose, picked
+from rebatelab.planning.knapsack import choose, picked, shadow_price
 from rebatelab.planning.problem import Problem
 from rebatelab.planning.rounding import Steps
 
@@ -20,9 +20,11 @@ _GRIDS = (0.025, 0.005, 0.001, 0.0002)
 # With so few products, one coarse step is much of the budget, so the first grid is skipped.
 _FEW = 10
 # Rivals that all answer each other at once overshoot. So in each round, one in so many may move.
-_TURNS = (1, 1, 2, 2, 3, 3, 3, 5, 5, 5, 5, 5)
+_TURNS = (1, 2, 2, 3, 3, 3, 5, 5, 5, 5, 5)
 # The most rates that one round of exact moves may evaluate, which is a few milliseconds' work.
 _WORK = 100_000
+# How many of the largest products in each group are switched on or off, to leave a local optimum.
+_SHAKES = 12
 
 
 def within_limits(problem: Problem, rates: ArrayLike) -> Floats:
@@ -69,7 +71,10 @@ def best_of(
     start = problem.low if start is None else start
     if problem.rivalry is None:
         return picked(options, choose(*outcomes(problem, options, start), budget))
-    rate = _in_turns(problem, options, budget, start)
+    seen = _in_turns(problem, options, budget, start, _TURNS)
+    seen += _shaken(problem, options, budget, _best_by_group(problem, seen, budget))
+    seen += _in_turns(problem, options, budget, _best_by_group(problem, seen, budget), ())
+    rate = _best_by_group(problem, seen, budget)
     return _by_exact_moves(problem, options, budget, rate)
 
 
@@ -85,34 +90,76 @@ def on_finer_grids(problem: Problem, budget: float) -> tuple[Floats, Floats]:
     return rate, np.vstack([within_limits(problem, coarse), nearby])
 
 
-def _in_turns(problem: Problem, options: Floats, budget: float, start: Floats) -> Floats:
-    """Block coordinate ascent: some products solve the knapsack while their rivals stand still."""
-    assert problem.rivalry is not None
-    best, most = problem.low, float(problem.value(problem.low))
+def _in_turns(
+    problem: Problem, options: Floats, budget: float, rate: Floats, turns: tuple[int, ...]
+) -> list[Floats]:
+    """Block coordinate ascent: some products solve the knapsack while their rivals stand still.
 
-    def moved(rate: Floats, allowed: Mask, core: bool = False, shave: float = 0.0) -> Floats:
-        nonlocal best, most
+    Returns the rates after each round, some of which may be over the budget.
+    """
+    assert problem.rivalry is not None
+    seen = []
+
+    def moved(rate: Floats, allowed: Mask, room: float, core: bool) -> Floats:
         value, spend = outcomes(problem, options, rate)
         allowed = allowed | (options == rate)
         stuck = ~(allowed & (value > -np.inf)).any(0)
         value[~(allowed | stuck)] = -np.inf
-        rate = picked(options, choose(value, spend, budget - shave, core))
-        worth, cost = (float(part.sum()) for part in problem.parts(rate))
-        if cost <= budget * (1 + 1e-9) and worth > most:
-            best, most = rate, worth
-        return rate
+        seen.append(picked(options, choose(value, spend, room, core)))
+        return seen[-1]
 
-    rate = start
-    for round_number, turns in enumerate(_TURNS):
-        rate = moved(rate, (problem.rivalry.rank + round_number) % turns == 0)
+    for number, one_in in enumerate(turns):
+        rate = moved(rate, (problem.rivalry.rank + number) % one_in == 0, budget, False)
     # Moves made together spend a little more or less than each alone, so trim and top up.
-    for attempt in range(6):
+    for attempt in range(5):
         over = float(problem.spend(rate)) - budget * (1 + 1e-9)
         if over > 0:
-            rate = moved(rate, options < rate, True, attempt * over)
-        elif attempt < 3:
-            rate = moved(rate, options > rate, True, -0.05 * over)
-    return best
+            rate = moved(rate, options < rate, budget - attempt * over, not turns)
+        elif attempt < 2:
+            rate = moved(rate, options > rate, budget, not turns)
+    return seen
+
+
+def _shaken(problem: Problem, options: Floats, budget: float, rate: Floats) -> list[Floats]:
+    """Iterated local search, since among close substitutes the wrong one may hold the rebate.
+
+    In every group at once, one product's rebate is switched on or off, and the best single moves
+    follow. A group keeps the result if that is better at the budget's price.
+    """
+    rivalry, seen = problem.rivalry, []
+    assert rivalry is not None
+    price = shadow_price(*outcomes(problem, options, rate), budget)
+
+    def merit(value: Floats, spend: Floats) -> Floats:
+        return value - price * spend
+
+    alone = merit(*outcomes(problem, options, problem.low))
+    switched_on = picked(options, np.where(options > problem.low, alone, -np.inf).argmax(0))
+    from_largest = np.bincount(rivalry.group)[rivalry.group] - 1 - rivalry.rank
+    for turn in range(min(from_largest.max() + 1, _SHAKES, _WORK // options.size)):
+        forced = from_largest == turn
+        tried = np.where(forced, np.where(rate > problem.low, problem.low, switched_on), rate)
+        for held in (forced, forced, False, False):
+            seen.append(tried)
+            moves = merit(*outcomes(problem, options, tried))
+            gain = np.where(held, 0, moves.max(0) - merit(*problem.parts(tried)))
+            most = np.zeros(rivalry.group.max() + 1)
+            np.maximum.at(most, rivalry.group, gain)
+            moving = (gain > 0) & (gain == most[rivalry.group])
+            tried = np.where(moving, picked(options, moves.argmax(0)), tried)
+        seen.append(tried)
+        better = rivalry.total(merit(*problem.parts(tried)) - merit(*problem.parts(rate))) > 0
+        rate = np.where(better, tried, rate)
+    return seen
+
+
+def _best_by_group(problem: Problem, seen: list[Floats], budget: float) -> Floats:
+    """Groups share only the budget, so the rates `seen` in each are options of an exact knapsack."""
+    assert problem.rivalry is not None
+    rates, group = np.array([problem.low, *seen]), problem.rivalry.group
+    parts = [[np.bincount(group, part) for part in problem.parts(rate)] for rate in rates]
+    value, spend = np.transpose(parts, (1, 0, 2))
+    return picked(rates, choose(value, spend, budget)[group])
 
 
 def _by_exact_moves(problem: Problem, options: Floats, budget: float, rate: Floats) -> Floats:

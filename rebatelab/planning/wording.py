@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Sentences take far longer than the plan itself. In a catalogue of more products than the first
 # number, only so many of the largest get their own figures until the plan is written to a file.
-_LARGE_CATALOGUE, _LARGEST = 5000, 200
+_LARGE_CATALOGUE, _LARGEST = 5000, 50
 # The rebate by which to show what a product that gets none would have done.
 _EXAMPLE_RATE = 0.1
 

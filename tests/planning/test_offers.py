@@ -108,6 +108,14 @@ def test_offers_among_rivals_come_close_to_brute_force(size, groups):
         assert value - values[0] >= 0.98 * (values[spends <= budget].max() - values[0])
 
 
+def test_of_two_close_substitutes_the_better_one_gets_the_rebate():
+    demand = rl.fit(shelves(2, groups=30, taken=1.6), rivals="shelf")
+    pairs = np.tile(grid([[0, 0.1, 0.2, 0.3]] * 2), 30)
+    revenue = [rl.evaluate(demand, dict(zip(demand.products, rates, strict=True)), 7).table["revenue"] for rates in pairs]
+    best = np.reshape(revenue, (16, 30, 2)).sum(2).max(0).sum()
+    assert rl.allocate(demand, 1e9, 7, offers=[0.1, 0.2, 0.3]).revenue == approx(best)
+
+
 def test_confidence_holds_with_offers():
     demand = rl.fit(shop(products=60, level=8))
     plan = rl.allocate(demand, 3000, 56, offers="tried", confidence=0.9)
