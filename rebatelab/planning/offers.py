@@ -154,7 +154,7 @@ def _shaken(problem: Problem, options: Floats, budget: float, rate: Floats) -> l
 
 
 def _best_by_group(problem: Problem, seen: list[Floats], budget: float) -> Floats:
-    """Groups share only the budget, so the rates `seen` in each are options of an exact knapsack."""
+    """Groups share only the budget, so the rates `seen` in each are options of a knapsack."""
     assert problem.rivalry is not None
     rates, group = np.array([problem.low, *seen]), problem.rivalry.group
     parts = [[np.bincount(group, part) for part in problem.parts(rate)] for rate in rates]

@@ -111,7 +111,10 @@ def test_offers_among_rivals_come_close_to_brute_force(size, groups):
 def test_of_two_close_substitutes_the_better_one_gets_the_rebate():
     demand = rl.fit(shelves(2, groups=30, taken=1.6), rivals="shelf")
     pairs = np.tile(grid([[0, 0.1, 0.2, 0.3]] * 2), 30)
-    revenue = [rl.evaluate(demand, dict(zip(demand.products, rates, strict=True)), 7).table["revenue"] for rates in pairs]
+    revenue = [
+        rl.evaluate(demand, dict(zip(demand.products, rates, strict=True)), 7).table["revenue"]
+        for rates in pairs
+    ]
     best = np.reshape(revenue, (16, 30, 2)).sum(2).max(0).sum()
     assert rl.allocate(demand, 1e9, 7, offers=[0.1, 0.2, 0.3]).revenue == approx(best)
 

@@ -28,7 +28,8 @@ def test_a_reason_gives_the_products_own_numbers():
         "10% off should sell 5 more units, for 150 in rebates.",
         "No rebate: 10% off would sell 2 more units, for 120 in rebates, but other products make "
         "better use of the budget.",
-        "No rebate: 10% off would sell 0.5 more units, for 105 in rebates, which would lose revenue.",
+        "No rebate: 10% off would sell 0.5 more units, for 105 in rebates, which would lose "
+        "revenue.",
     ]
 
 
@@ -72,6 +73,7 @@ def test_the_plan_breaks_even_when_that_share_of_the_lift_is_real(objective):
     assert rl.allocate(shop(1), 0, 1).break_even is None
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_sorting_a_plans_table_in_place_changes_nothing_else():
     demand = rl.fit(shelves(3, groups=2), rivals="shelf")
     options = {"products": pd.DataFrame({"cost": np.arange(6) / 2}, demand.products)}
@@ -84,7 +86,9 @@ def test_sorting_a_plans_table_in_place_changes_nothing_else():
     assert moved.to_table().equals(plan.to_table())
 
 
-@pytest.mark.parametrize("options", [{"explore": 0.3}, {"explore": 0.2, "offers": "tried"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"explore": 0.3}, {"explore": 0.2, "offers": "tried"}], ids=str
+)
 def test_the_budget_for_a_target_pays_for_the_trial_too(fitted, options):
     target = 1.2 * rl.evaluate(fitted, 0, 56).revenue
     budget = rl.budget_for(fitted, target, 56, **options)
@@ -115,7 +119,9 @@ def jeans():
         "variant_prices": {"J-S": 8.99, "J-L": 13.0},
         "variant_units": {"J-S": 300, "J-L": 100},
     }
-    return rl.fit(sales)
+    demand = rl.fit(sales)
+    object.__setattr__(demand, "reading", sales.attrs["reading"])
+    return demand
 
 
 def test_the_file_has_names_prices_after_the_rebate_and_a_row_for_every_sku(jeans):
