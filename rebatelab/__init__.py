@@ -4,7 +4,7 @@ plan = rebatelab.plan("sales.csv", budget=5000, days=84)
 """
 
 from rebatelab import aliases
-from rebatelab.analysis import plan, replan
+from rebatelab.analysis import Review, plan, replan, review
 from rebatelab.demand import Demand, backtest, fit
 from rebatelab.errors import DataWarning, InputError
 from rebatelab.planning import Plan, allocate, budget_curve, budget_for, evaluate
@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "Market",
     "Plan",
+    "Review",
     "Study",
     "allocate",
     "backtest",
@@ -30,6 +31,7 @@ __all__ = [
     "policies",
     "read_sales",
     "replan",
+    "review",
     "simulate",
     "sweep",
 ]

@@ -65,10 +65,9 @@ def least_budget(campaign: Campaign) -> float:
 def full_plan(campaign: Campaign, budget: float) -> Plan:
     """The best plan, with the randomized trial that the settings ask for."""
     settings, least = campaign.settings, least_budget(campaign)
-    if not settings.explore or budget <= least:
+    if not (settings.holdout or (settings.explore and budget > least)):
         return best_plan(campaign, budget)
-    aside = min(settings.explore * budget, budget - least)
-    return with_trial(best_plan(campaign, budget - aside), aside, settings.seed)
+    return with_trial(campaign, budget, least, best_plan)
 
 
 def best_plan(campaign: Campaign, budget: float) -> Plan:

@@ -15,6 +15,7 @@ from rebatelab.demand.uncertainty import quantile
 from rebatelab.display import amounts, as_html, as_text, money, percent
 from rebatelab.errors import Note, choice, count, number, option
 from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.design import Design
 from rebatelab.planning.listing import listed, names_of
 from rebatelab.planning.settings import PlanSettings
 from rebatelab.planning.wording import labels, sentences, unspent
@@ -95,7 +96,7 @@ class Plan:
     progress: Progress | None = None
     checks: pd.DataFrame | None = None
     analysis: Any = None
-    design: Any = None
+    design: Design | None = None
     borrowed: float = 0.0
 
     @classmethod
@@ -209,6 +210,8 @@ class Plan:
         choice("of", of, ("gain", "spend", "revenue"))
         tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
         variance = self.campaign.variance(of, self.column("rate"))
+        if self.design is not None and of != "revenue":
+            variance *= (1 - self.design.holdout) ** 2
         if of == "gain":
             reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
             lost_later = self.borrowed * max(self.gain + self._paid_anyway, 0)
@@ -236,13 +239,15 @@ class Plan:
             text = "The rebates do not earn back the fixed fee: no campaign would do better."
             notes.append(Note(text, math.inf))
         notes += self._untried()
-        if self.schedule is not None:
+        if self.design is not None:
+            notes += self.design.sentences()
+        if self.trial_spend:
             text = (
                 f"A further {money(self.trial_spend)} is set aside for a randomized trial. "
                 "Its schedule gives every product's rate in each period."
             )
             notes.append(Note(text, math.inf))
-        elif self.weak:
+        elif self.weak and not (self.design and self.design.stake):
             text = (
                 "The evidence that rebates pay here is too weak to act on. To get some, set part "
                 f"of the budget aside for a randomized trial: {option('explore', 0.2)}."

@@ -1,6 +1,6 @@
-"""`replan`: steer a running campaign from its sales so far."""
+"""`steer`: plan the rest of a running campaign from its sales so far."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,83 +8,95 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats
-from rebatelab.demand import fit
+from rebatelab.demand import Demand, fit
 from rebatelab.demand.history import days_of, further_columns
 from rebatelab.display import money
-from rebatelab.errors import SettingError, count, number, warn
-from rebatelab.planning.allocation import full_plan, least_budget, rates_by_product
+from rebatelab.errors import Note, SettingError, count, number, option, warn
+from rebatelab.planning.allocation import best_plan, full_plan, least_budget, rates_by_product
 from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.learning import learn
+from rebatelab.planning.panel import date_of, posted_rates
 from rebatelab.planning.plan import Plan, Progress
-from rebatelab.planning.settings import PlanSettings
+from rebatelab.planning.schedule import Schedule, read_schedule, read_schedules
+from rebatelab.planning.settings import PlanSettings, day_number
+from rebatelab.planning.trial import with_trial
 from rebatelab.sales import as_sales
 
 # A campaign that is re-planned can afford to try a little past the highest rate seen.
 HEADROOM = 0.03
 
 
-def replan(
-    sales: Any,
+def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -> Plan:
+    """Fit the sales so far, and `steer`."""
+    own = {
+        n: options.pop(n) for n in ("today", "max_change", "current", "schedule") if n in options
+    }
+    names = ("model", "controls", "rivals", "past_demand", "missing")
+    terms = {name: options.pop(name) for name in names if name in options}
+    sales = as_sales(sales, keep=further_columns(terms.get("controls", ()), terms.get("rivals")))
+    sales = sales_before(sales, own.get("today"))
+    return steer(fit(sales, **terms), sales, budget, days, start, PlanSettings.of(**options), **own)
+
+
+def sales_before(sales: pd.DataFrame, today: Any) -> pd.DataFrame:
+    """The sales that were known on the morning of `today`, if that is given."""
+    if today is None:
+        return sales
+    sales = sales[days_of(sales["date"]) < day_number("today", today)]
+    if sales.empty:
+        raise SettingError(f"today is {today}, which is before all the sales.")
+    return sales
+
+
+def steer(
+    demand: Demand,
+    sales: pd.DataFrame,
     budget: float,
     days: float,
     start: Any,
+    settings: PlanSettings,
     *,
     today: Any = None,
     max_change: float | None = None,
     current: Any = None,
-    model: str = "pooled",
-    controls: Sequence[str] = (),
-    rivals: str | None = None,
-    past_demand: bool = False,
-    missing: str = "auto",
-    explore: float = 0.0,
-    seed: int = 0,
-    **options: Any,
+    schedule: Any = None,
 ) -> Plan:
-    """Plan what is left of a campaign of `days` and `budget` that began on `start`.
-
-    `sales` holds the history and the campaign so far. The rest begins the day after its last
-    period, or `today`. No rate moves by more than `max_change` from the `current` ones, which by
-    default are each product's latest. Other options are those of `fit` and `allocate`; budget,
-    stock and the fixed fee are those of the whole campaign.
-    """
+    """Plan what is left of a campaign, with `demand` fitted to `sales`. See `replan`."""
     budget, days = number("budget", budget, 0), number("days", days, 0, above=True)
-    first = _day("start", start)
-    sales = as_sales(sales, keep=further_columns(controls, rivals))
-    if today is not None:
-        sales = sales[days_of(sales["date"]) < _day("today", today)]
-        if sales.empty:
-            raise SettingError(f"today is {today}, which is before all the sales.")
-    demand = fit(
-        sales, model, controls=controls, rivals=rivals, past_demand=past_demand, missing=missing
-    )
-    settings = PlanSettings.of(explore=explore, seed=seed, **options)
-    whole, calendar = Campaign.of(demand, days, settings), demand.calendar
-    now = max(calendar.next_day if today is None else _day("today", today), first)
+    first, calendar = day_number("start", start), demand.calendar
+    now = max(calendar.next_day if today is None else day_number("today", today), first)
+    running = None
+    if schedule is not None and (schedules := read_schedules(schedule)):
+        running = _running(schedules, first, days, demand)
+        demand = learn(demand, sales, [s for s in schedules if s.start < calendar.next_day])
+    whole = Campaign.of(demand, days, settings)
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
-        warn(
-            f"The sales end {count(unseen, 'day')} before today; nothing is "
-            "counted as spent in them."
-        )
+        gap = f"The sales end {count(unseen, 'day')} before today; nothing is counted as spent in them."
+        warn(Note(gap, budget * unseen / days))
 
     # A week or month that straddles either end of the campaign counts by its days inside.
-    period = calendar.index(days_of(sales["date"]))
+    period, rate = calendar.index(days_of(sales["date"])), posted_rates(sales)
     begins, ends = calendar.day(period), np.minimum(calendar.day(period + 1), now)
     inside = np.minimum(ends, first + days) - np.maximum(begins, first)
     sold = sales["units"].to_numpy() * np.maximum(inside, 0) / np.maximum(ends - begins, 1)
-    paid = whole.outlay * sold * (sales["price"] * sales["rate"]).to_numpy()
+    paid = whole.outlay * sold * sales["price"].to_numpy() * rate
     fee_paid = whole.fee * (now > first)
     spent = float(paid.sum()) + fee_paid
     if now - first >= days:
-        last = np.datetime64(int(first + np.ceil(days) - 1), "D")
         raise SettingError(
-            f"The campaign is over: its {days:g} days ended on {last}, with {money(spent)} of "
-            f"{money(budget)} spent. For a new one, use plan or give a later start."
+            f"The campaign is over: its {days:g} days ended on "
+            f"{date_of(first + math.ceil(days) - 1)}, with {money(spent)} of {money(budget)} "
+            "spent. Use review to see what it earned, and plan for a new one."
         )
 
     place = demand.places(sales["product"], "the sales")
-    latest = pd.Series(period).groupby(place).idxmax().to_numpy()
-    previous = sales["rate"].to_numpy()[latest]
+    previous = rate[pd.Series(period).groupby(place).idxmax().to_numpy()]
+    if running is not None:
+        # A week that was held out, or raised for a trial, says nothing of the plan's rate.
+        column = max(np.searchsorted(running.edges, now) - 1, 0)
+        planned = np.where(running.drawn == running.trial, running.low, running.high)
+        previous = planned[:, column]
     if current is not None:
         previous = rates_by_product(demand, current, previous)
     rest = replace(whole, days=days - (now - first), start=now, headroom=HEADROOM)
@@ -98,12 +110,43 @@ def replan(
     left = max(budget - spent, 0)
     if now > first:
         rest = _affordable(rest, left, budget - spent)
-    plan = full_plan(rest, left)
+    plan = full_plan(rest, left) if running is None else _revised(rest, left, running)
     table = plan.table.copy()
-    table.insert(2, "previous_rate", previous)
+    table.insert(list(table).index("rate") + 1, "previous_rate", previous)
     path = pd.Series(paid[inside > 0]).groupby(ends[inside > 0] - first).sum().cumsum() + fee_paid
     progress = Progress(pd.Timestamp(first, unit="D"), days, budget, now - first, spent, path)
     return replace(plan, table=table, progress=progress)
+
+
+def _running(schedules: list[Schedule], first: int, days: float, demand: Demand) -> Schedule:
+    """The latest of the schedules, which must end with the campaign."""
+    latest, end = max(schedules, key=lambda each: each.start), first + math.ceil(days)
+    # A schedule without `end` may overrun by less than its last period.
+    if not (latest.start >= first and latest.edges[-2] < end <= latest.edges[-1] + 1):
+        raise SettingError(
+            f"The schedule runs from {date_of(latest.start)} for {latest.days} days, but the "
+            f"campaign from {date_of(first)} for {days:g}. Give the same {option('start')} and "
+            f"{option('days')} as for the plan."
+        )
+    demand.places(latest.products, "the schedule")
+    return replace(latest, edges=np.append(latest.edges[:-1], end)).of_products(demand.products)
+
+
+def _revised(rest: Campaign, left: float, running: Schedule) -> Plan:
+    """The plan for the `rest`, with a schedule that keeps the past and the draw of `running`."""
+    ahead = running.between(rest.start, running.edges[-1])
+    if rest.settings.holdout and not np.isclose(rest.settings.holdout, running.holdout):
+        warn(f"The schedule keeps its draw, so {option('holdout')} is not used.")
+    if rest.settings.explore and not (running.trial & running.drawn).any():
+        warn(f"The schedule keeps its draw, so {option('explore')} is not used.")
+    rest = replace(rest, settings=replace(rest.settings, holdout=running.holdout, explore=0.0))
+    plan = with_trial(rest, left, least_budget(rest), best_plan, ahead)
+    assert plan.design is not None
+    plan = replace(plan, design=replace(plan.design, running=rest.start > running.start))
+    if rest.start <= running.start:
+        return plan
+    past = running.between(running.start, rest.start)
+    return replace(plan, schedule=past.followed_by(read_schedule(plan.schedule)).to_frame())
 
 
 def _affordable(campaign: Campaign, left: float, balance: float) -> Campaign:
@@ -124,11 +167,3 @@ def _affordable(campaign: Campaign, left: float, balance: float) -> Campaign:
 
 def _none(campaign: Campaign) -> Floats:
     return np.zeros(len(campaign.low))
-
-
-def _day(name: str, value: Any) -> int:
-    # Only year-first text is safe: 03/04/2026 is two different days.
-    date = pd.to_datetime(str(value), format="ISO8601", errors="coerce")
-    if pd.isna(date) or isinstance(value, int | float):
-        raise SettingError(f"{name} is {value!r}, but must be a date such as 2026-03-02.")
-    return int((date.tz_localize(None) - pd.Timestamp(0)).days)
