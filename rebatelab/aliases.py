@@ -29,6 +29,8 @@ MODULES = {
 }
 # The module that has lost one of these names ends with `__getattr__ = moved_from(__name__)`.
 NAMES = {
+    "rebatelab.planning.replan": "rebatelab.analysis.replan",
+    "rebatelab.planning.steering.replan": "rebatelab.analysis.replan",
     "rebatelab.sales.complete_journey": "rebatelab.course.complete_journey",
 }
 

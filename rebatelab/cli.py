@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from rebatelab import analysis
-from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS
+from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS
 from rebatelab.errors import ON_COMMAND_LINE, DataWarning, InputError
 from rebatelab.flags import Command, flags_for, keywords
 from rebatelab.planning import Plan
@@ -164,6 +164,31 @@ def replan(**given: Any) -> None:
     SALES holds the history and the campaign so far.
     """
     _answer(analysis.replan, **given)
+
+
+@main.command()
+@click.argument("sales", nargs=-1, required=True)
+@click.option("--schedule", "ran", metavar="FILE", help="The schedule that plan or replan wrote.")
+@click.option("--start", metavar="DATE", help="Without a schedule: the campaign's first day.")
+@click.option("--days", type=int, metavar="N", help="Without a schedule: its length.")
+@click.option("--report", type=Path, metavar="FILE", help="Write the review to this .html file.")
+@flags_for(REVIEW_GROUPS)
+def review(sales: tuple[str, ...], ran: str | None, report: Path | None, **flags: Any) -> None:
+    """Measure what a campaign has earned, during it or after it.
+
+    SALES holds the history and the campaign so far.
+    """
+    options = keywords(flags)
+    if report:
+        check_output(report, [*sales, ran, options.get("products")], (".html", ".htm"))
+    result = analysis.review(list(sales), ran, **options)
+    if report:
+        from rebatelab.reporting.runner.inline import write_result
+
+        write_result("your-review", {"result": result, "example": False}, report)
+    click.echo(result)
+    if report:
+        click.echo(f"Wrote {report}")
 
 
 def _answer(

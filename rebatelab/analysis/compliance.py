@@ -49,8 +49,8 @@ def record_notes(panel: Panel, departed: pd.DataFrame) -> list[Note]:
         period, place = np.argwhere(missing.T)[0]
         rows = int(missing.sum())
         notes.append(
-            f"{count(rows, 'row')} of the campaign's sales {'seems' if rows == 1 else 'seem'} to be "
-            f'missing, first for "{schedule.products[place]}" in the period from '
+            f"The campaign's sales seem to lack {count(rows, 'row')}, "
+            f'first for "{schedule.products[place]}" in the period from '
             f"{date_of(schedule.edges[period])}. Spend and gain leave those {panel.period}s out. "
             f"If nothing sold in them, pass {option('missing', 'zero')}."
         )
@@ -88,8 +88,8 @@ def carry_over(panel: Panel, category: Ints) -> list[Note]:
     at_stake = float(np.sum(weight * model.fitted * padded(1 + odds))) * dip * ordinary
     return [
         Note(
-            f"While held out, the rebated products sold {dip:.0%} less than the time before and the "
-            "other products suggest. Customers may stock up during a rebate, or move between "
+            f"While held out, the rebated products sold {dip:.0%} less than the time before and "
+            "the other products suggest. Customers may stock up during a rebate, or move between "
             f"products. If so, the true gain is about {money(at_stake)} lower.",
             math.inf,
         )

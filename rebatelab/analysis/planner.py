@@ -15,15 +15,24 @@ from rebatelab.analysis.choices import Choices, choose
 from rebatelab.analysis.forecast import Forecast
 from rebatelab.analysis.loading import load
 from rebatelab.analysis.record import Analysis, posted_rates
-from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, Steering, part, refuse_unknown
+from rebatelab.analysis.settings import (
+    PLAN_GROUPS,
+    REPLAN_GROUPS,
+    Steering,
+    Trials,
+    part,
+    refuse_unknown,
+)
 from rebatelab.demand import Demand, fit
 from rebatelab.demand.history import days_of, further_columns
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.validation import calibrated
 from rebatelab.errors import DataWarning, Note, SettingError, number, option, warn
-from rebatelab.planning import Plan, PlanSettings, allocate, budget_for, steering
+from rebatelab.planning import Plan, PlanSettings, allocate, budget_for
 from rebatelab.planning.allocation import proposed, rates_by_product
+from rebatelab.planning.learning import learn
 from rebatelab.planning.settings import day_number
+from rebatelab.planning.steering import steer
 from rebatelab.sales import as_names, read_products
 from rebatelab.sales.sheet import Options
 
@@ -81,6 +90,10 @@ def plan(
         source = _source(sales)
         table = _load(source, given)
         demand, choices = _fit(source, table, given, settings, days)
+        if given.get("schedule") is not None:
+            if choices is None:
+                raise SettingError(f"{option('schedule')} needs the sales in memory.")
+            demand = learn(demand, choices.sales, given["schedule"])
         if target is not None:
             amount = budget_for(demand, amount, days, **settings.keywords())
         result = allocate(demand, amount, days, **settings.keywords())
@@ -136,10 +149,8 @@ def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -
         settings = _plan_settings(given)
         demand, choices = _fit(source, table, given, settings, days)
         assert choices is not None
-        keywords = part(given, Steering) | demand.settings.keywords() | settings.keywords()
-        for name in ("start", "events", "country", "depth"):
-            del keywords[name]
-        result = steering.replan(choices.sales, budget, days, start, **keywords)
+        how = part(given, Steering) | part(given, Trials)
+        result = steer(demand, choices.sales, budget, days, start, settings, **how)
         return _finish(result, choices, given, notes)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from rebatelab.analysis.choices import choose
 from rebatelab.analysis.compliance import carry_over, departures, record_notes
 from rebatelab.analysis.outcome import Review
+from rebatelab.analysis.settings import REVIEW_GROUPS, Terms, part, refuse_unknown
 from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand import fit
 from rebatelab.demand.history import days_of
@@ -21,7 +22,8 @@ from rebatelab.planning.experiment import Estimate, Experiment, in_trial, padded
 from rebatelab.planning.panel import EARLIER, Panel, calendar_of, date_of
 from rebatelab.planning.schedule import Schedule, read_schedule
 from rebatelab.planning.settings import PlanSettings, day_number
-from rebatelab.sales import as_sales, read_products, read_sales
+from rebatelab.sales import as_names, as_sales, read_products, read_sales
+from rebatelab.sales.sheet import Options
 
 _UNKNOWN = Estimate(math.nan, math.nan)
 
@@ -55,12 +57,7 @@ def review(
     *,
     start: Any = None,
     days: float | None = None,
-    products: Any = None,
-    fee_rate: float = 0.0,
-    fee_fixed: float = 0.0,
-    redemption: float = 1.0,
-    missing: str = "auto",
-    **reading: Any,
+    **options: Any,
 ) -> Review:
     """What a campaign has spent and earned, during it or after it.
 
@@ -79,15 +76,16 @@ def review(
         As for `allocate`.
     missing : {"auto", "zero", "gap"}
         Whether a period without a row had no sale, or is a gap in the record.
-    **reading
+    **options
         The keywords of `read_sales`.
 
     Returns
     -------
     Review
     """
-    settings = PlanSettings(fee_rate=fee_rate, fee_fixed=fee_fixed, redemption=redemption)
-    choice("missing", missing, ("auto", "zero", "gap"))
+    refuse_unknown(options, REVIEW_GROUPS, "review")
+    settings, reading = PlanSettings(**part(options, PlanSettings)), part(options, Options)
+    missing = choice("missing", Terms(**part(options, Terms)).missing, ("auto", "zero", "gap"))
     if schedule is None and (start is None or days is None):
         raise SettingError(
             f"Give the campaign's {option('schedule')}, or its {option('start')} and "
@@ -95,12 +93,16 @@ def review(
             f"{option('holdout')} or {option('explore')}."
         )
     planned = None if schedule is None else _cut(read_schedule(schedule), start, days)
-    sales = read_sales(sales, **reading) if reading else as_sales(sales)
+    if reading or not isinstance(sales, pd.DataFrame):
+        # Only a forecast needs the columns that could record advertising.
+        keep = [*as_names(reading.get("keep")), *["auto"] * (planned is None)]
+        sales = read_sales(sales, **reading | {"keep": keep})
+    sales = as_sales(sales)
     if planned is None:
         panel = _unscheduled(sales, day_number("start", start), days, missing)
     else:
         panel = Panel.of(sales, planned, missing)
-    books = _books(sales, panel, settings.redemption * (1 + settings.fee_rate), products)
+    books = _books(sales, panel, settings.redemption * (1 + settings.fee_rate), settings.products)
     randomized = planned is not None and bool(planned.tested.any())
     measured = _by_draw(books) if randomized else _by_forecast(books, sales, missing)
 
@@ -203,7 +205,7 @@ def _by_draw(books: _Books) -> _Measured:
         kept = share - cost * low.mean(1)
         paid = padded(cost * price[:, None] * dose * counted)
         parts = [0 * books.category, books.category]
-        return [e for part in parts for e in model.lift(padded(counted), price, kept, paid, part)]
+        return [e for by in parts for e in model.lift(padded(counted), price, kept, paid, by)]
 
     whole, known = np.ones(len(price)), not np.isnan(books.margin[covered]).any()
     paid = books.outlay * panel.paid
@@ -251,12 +253,12 @@ def _by_forecast(books: _Books, sales: pd.DataFrame, missing: str) -> _Measured:
     def gains(share: Floats, cost: float) -> list[Estimate]:
         value = share * extra - cost * panel.paid.sum(1)
         parts = [covered, *(covered & (books.category == n) for n in range(len(books.categories)))]
-        return [Estimate(float(value[part].sum()), error(part, share)) for part in parts]
+        return [Estimate(float(value[rows].sum()), error(rows, share)) for rows in parts]
 
-    def error(part: Mask, share: Floats) -> float:
+    def error(rows: Mask, share: Floats) -> float:
         # The spend at a vanishing rate is in proportion to the ordinary sales.
         tiny, rate = 1e-6, np.zeros(len(campaign.price))
-        rate[row[part]] = tiny * np.abs(share[part])
+        rate[row[rows]] = tiny * np.abs(share[rows])
         return campaign.variance("spend", rate) ** 0.5 / tiny if rate.any() else 0.0
 
     notes = []

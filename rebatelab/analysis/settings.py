@@ -34,16 +34,35 @@ class Steering:
     current: Any = None
 
 
-_SHARED = (Comparison, PlanSettings, FitSettings, Options)
+@dataclass(frozen=True)
+class Trials:
+    """Schedules whose randomized periods are in the sales."""
+
+    schedule: Any = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What `review` needs to know of a campaign besides its sales and its schedule."""
+
+    products: Any = None
+    fee_rate: float = 0.0
+    fee_fixed: float = 0.0
+    redemption: float = 1.0
+    missing: str = "auto"
+
+
+_SHARED = (Comparison, Trials, PlanSettings, FitSettings, Options)
 PLAN_GROUPS: tuple[type, ...] = (Goal, *_SHARED)
 REPLAN_GROUPS: tuple[type, ...] = (Steering, *_SHARED)
+REVIEW_GROUPS: tuple[type, ...] = (Terms, Options)
 
 
 def names_in(group: type) -> list[str]:
     return [field.name for field in fields(group)]
 
 
-def refuse_unknown(given: Mapping[str, Any], groups: Sequence[type]) -> None:
+def refuse_unknown(given: Mapping[str, Any], groups: Sequence[type], of: str = "plan") -> None:
     """A keyword that no group declares would be dropped in silence."""
     known = [name for group in groups for name in names_in(group)]
     for name in given:
@@ -52,7 +71,7 @@ def refuse_unknown(given: Mapping[str, Any], groups: Sequence[type]) -> None:
         if name in names_in(Steering):
             raise SettingError(f"{option(name)} is for a running campaign. Use replan.")
         close = difflib.get_close_matches(name, known, 1)
-        hint = f"Did you mean {close[0]}?" if close else "See help(rebatelab.plan)."
+        hint = f"Did you mean {close[0]}?" if close else f"See help(rebatelab.{of})."
         raise SettingError(f"There is no option {name!r}. {hint}")
 
 

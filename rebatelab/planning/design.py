@@ -97,7 +97,7 @@ class Design:
 
 
 def periods_of(campaign: Campaign) -> Ints:
-    """The edges of a trial's periods. They are those of the sales, so that each row has one rate."""
+    """The edges of a trial's periods. They follow the sales', so that each row has one rate."""
     calendar, start = campaign.demand.calendar, campaign.start
     end = start + math.ceil(campaign.days)
     if calendar.period == "day":

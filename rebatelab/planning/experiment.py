@@ -207,7 +207,7 @@ def padded(values: Floats) -> Floats:
 
 
 def _strata(sold: Floats, group: Ints, category: Ints) -> Ints:
-    """Who shares period effects: a category where it is varied enough, or else the rest together."""
+    """Who shares period effects: each category that is varied enough, and the rest together."""
 
     def varied(stratum: Ints, least: int) -> Mask:
         pairs, pair = np.unique(stratum * (group.max() + 1) + group, return_inverse=True)

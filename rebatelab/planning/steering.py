@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rebatelab.aliases import moved_from
 from rebatelab.arrays import Floats
-from rebatelab.demand import Demand, fit
-from rebatelab.demand.history import days_of, further_columns
+from rebatelab.demand import Demand
+from rebatelab.demand.history import days_of
 from rebatelab.display import money
 from rebatelab.errors import Note, SettingError, count, number, option, warn
 from rebatelab.planning.allocation import best_plan, full_plan, least_budget, rates_by_product
@@ -20,32 +21,9 @@ from rebatelab.planning.plan import Plan, Progress
 from rebatelab.planning.schedule import Schedule, read_schedule, read_schedules
 from rebatelab.planning.settings import PlanSettings, day_number
 from rebatelab.planning.trial import with_trial
-from rebatelab.sales import as_sales
 
 # A campaign that is re-planned can afford to try a little past the highest rate seen.
 HEADROOM = 0.03
-
-
-def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -> Plan:
-    """Fit the sales so far, and `steer`."""
-    own = {
-        n: options.pop(n) for n in ("today", "max_change", "current", "schedule") if n in options
-    }
-    names = ("model", "controls", "rivals", "past_demand", "missing")
-    terms = {name: options.pop(name) for name in names if name in options}
-    sales = as_sales(sales, keep=further_columns(terms.get("controls", ()), terms.get("rivals")))
-    sales = sales_before(sales, own.get("today"))
-    return steer(fit(sales, **terms), sales, budget, days, start, PlanSettings.of(**options), **own)
-
-
-def sales_before(sales: pd.DataFrame, today: Any) -> pd.DataFrame:
-    """The sales that were known on the morning of `today`, if that is given."""
-    if today is None:
-        return sales
-    sales = sales[days_of(sales["date"]) < day_number("today", today)]
-    if sales.empty:
-        raise SettingError(f"today is {today}, which is before all the sales.")
-    return sales
 
 
 def steer(
@@ -72,8 +50,8 @@ def steer(
     whole = Campaign.of(demand, days, settings)
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
-        gap = f"The sales end {count(unseen, 'day')} before today; nothing is counted as spent in them."
-        warn(Note(gap, budget * unseen / days))
+        gap = f"The sales end {count(unseen, 'day')} before today"
+        warn(Note(f"{gap}; nothing is counted as spent in them.", math.inf))
 
     # A week or month that straddles either end of the campaign counts by its days inside.
     period, rate = calendar.index(days_of(sales["date"])), posted_rates(sales)
@@ -167,3 +145,6 @@ def _affordable(campaign: Campaign, left: float, balance: float) -> Campaign:
 
 def _none(campaign: Campaign) -> Floats:
     return np.zeros(len(campaign.low))
+
+
+__getattr__ = moved_from(__name__)
