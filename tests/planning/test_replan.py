@@ -24,7 +24,7 @@ def paid(sales):
 
 
 def replan(sales, budget=10_000, **options):
-    return rl.replan(sales, budget, 84, BEGINS, **options)
+    return rl.replan(sales, budget, 84, BEGINS, **{"offers": "any"} | options)
 
 
 def test_on_day_one_it_is_the_plan():
