@@ -34,7 +34,9 @@ def complete_journey(period: str = "day") -> pd.DataFrame:
     fuel = lines["product_id"].isin(products.index[is_fuel])
     nothing = ~fuel & (lines["quantity"] == 0)
     free = ~fuel & ~nothing & (lines["sales_value"] == 0)
-    table = read_sales(sales[~(fuel | nothing | free)], period=period, discount="per-line")
+    goods = sales[~(fuel | nothing | free)]
+    # These are shelf prices, which differ between the stores.
+    table = read_sales(goods, period=period, discount="per-line", all_posted=True)
     note = (
         f"Left out {count(int(fuel.sum()), 'line')} of fuel, {nothing.sum():,} with a quantity "
         f"of 0 and {free.sum():,} of free items, of {len(lines):,} in the Complete Journey data."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ranges
-from rebatelab.errors import option
+from rebatelab.errors import Note, option
 from rebatelab.sales.periods import nearest
 from rebatelab.sales.sheet import Notes
 
@@ -91,12 +91,11 @@ def only_goods(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     worth = (left["price"] * left["units"]).groupby(labels).sum().sort_values(ascending=False)
     listed = ", ".join(f'"{label[:40]}"' for label in worth.index[:4])
     listed += f" and {len(worth) - 4:,} more" if len(worth) > 4 else ""
-    notes.add(
+    text = (
         f"Left out {{}} worth {worth.sum():,.0f} that are not goods: {listed}. To plan rebates "
-        f"for them too, pass {option('keep_non_goods', True)}.",
-        len(left),
-        money=float(worth.sum()),
+        f"for them too, pass {option('keep_non_goods', True)}."
     )
+    notes.add(Note(text, worth.sum()), len(left))
     return lines[~other]
 
 
@@ -129,13 +128,12 @@ def without_odd_prices(
     rate = np.where(paid < np.minimum(ODD_RATIO * usual, price / 2), 1 - paid / usual, rate)
     stakes = np.abs(price - usual) * some["units"].to_numpy()[odd]
     worst = int(stakes.argmax())
-    notes.add(
+    text = (
         "Took the product's usual price in {} with a price far from all its others, such as "
         f'{price[worst]:,.2f} for "{some["product"][labels[worst]]}" in {place(labels[worst])}, '
-        f"where {usual[worst]:,.2f} is usual.",
-        len(labels),
-        money=float(stakes.sum()),
+        f"where {usual[worst]:,.2f} is usual."
     )
+    notes.add(Note(text, stakes.sum()), len(labels))
     lines = lines.copy(deep=False)
     lines.loc[labels, ["price", "rate"]] = np.c_[usual, np.maximum(rate, 0).round(12)]
     return lines
@@ -157,7 +155,9 @@ def _gap_to_the_rest(product: Ints, price: Floats) -> Floats:
     logs = np.log(price[order])
     starts = np.flatnonzero(np.diff(product[order], prepend=-1))
     lines = np.diff(starts, append=len(order))
-    low, median, high = (logs[starts + np.rint(q * (lines - 1)).astype(int)] for q in (.3, .5, .7))
+    low, median, high = (
+        logs[starts + np.rint(q * (lines - 1)).astype(int)] for q in (0.3, 0.5, 0.7)
+    )
     wide = np.log(ODD_RATIO) + 3 * (high - low)
     few = np.minimum(np.maximum(FEW_LINES, FEW_SHARE * lines), lines // 4).astype(int)
     owner, depth = np.repeat(np.arange(len(starts)), few), ranges(0 * few, few)

@@ -138,6 +138,7 @@ PLAIN = Layout("named columns", shop=False)
 PERSONAL = re.compile(
     "customer|client|buyer|mail|billing|ship|address|phone|recipient|kunde|^name$"
 )
+STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
 # A code for one thing on the shelf, which a size or colour cannot split further.
 SKU = re.compile("sku|upc|ean|gtin|barcode|asin|plu|customlabel")
 # What follows from a sale, or only identifies it, can neither explain nor group sales.
@@ -267,6 +268,10 @@ class Search:
             if wanted and not (key(header) in self.known or NOT_SPARE.search(plain)):
                 found[f"keep:{header}"] = n
                 sheet.spare.append(header)
+        # Stores may run different promotions, which must not pass for personal discounts.
+        plain_keys = {re.sub("(id|no|num|number|code|name)$", "", k): n for k, n in free.items()}
+        if stores := [plain_keys[name] for name in keys(STORES) if name in plain_keys]:
+            found["store"] = stores[0]
 
     def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
         """Refuse a file that lacks a column, before its rows are read."""

@@ -29,6 +29,7 @@ RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W
 RETURNS = "of returns or refunds; the sales that they undo still count"
 # What is known of a line, but not of a product's day, and so stays out of the sales table.
 LINE_ONLY = ("order", "code", "customer", "markdown", "kind", "name", "variant", "item", "parent")
+LINE_ONLY += ("store",)
 EMPTIES = "with an empty product, date, quantity or price"
 
 
@@ -170,7 +171,7 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
 def _read_labels(sheet: Sheet) -> None:
     """Tidy what describes a line. A customer becomes a number, and is never shown."""
     cells = sheet.cells
-    for role in ("name", "label", "parent", "kind", "code"):
+    for role in ("name", "label", "parent", "kind", "code", "store"):
         if role in sheet:
             cells[role] = text(cells[role])
     if "code" in sheet:

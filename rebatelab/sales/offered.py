@@ -20,6 +20,7 @@ FEWEST = 5  # fewer disagreements than this are slips, not a kind of discount
 DISAGREEING = 0.05  # as is a smaller share of them
 PERSISTENCE = 0.1  # a rate whose autocorrelation is below this comes at random
 MOST = 0.5  # the share of orders from which a code is a sale
+LINES_PER_ORDER = 3  # assumed in a file that does not show its orders
 SALE_CHANCE = 1e-7  # for each day and rate, that scattered discounts pass for a shop-wide sale
 
 
@@ -82,29 +83,33 @@ def offered_rates(lines: Lines, size: Floats, rule: Ints, scattered: bool) -> Fl
     if not shown.any():
         return sale
 
-    first = np.flatnonzero(lines.gaps > 0)
+    days, first = lines[lines.gaps > 0], np.flatnonzero(lines.gaps > 0)
     day_of = np.cumsum(lines.gaps > 0) - 1
-    level = np.where(plain, lines.level, _excess(lines.rate, size, rule))
+    earned = _earned(lines.rate, size, rule)
+    excess = (lines.rate - earned) * (lines.rate > earned + SAME_RATE)
+    level = np.where(plain, lines.level, np.rint(100 * excess).astype(int))
     rate = np.fmin.reduceat(np.where(shown, lines.rate, np.nan), first)
     start = np.logical_or.reduceat(usual & (shown | (~plain & (level > 0))), first)
     known = np.zeros(len(first))
     if not scattered:
         known = np.logical_or.reduceat(plain, first) * np.where(rate > 0, 1.0, -1.0)
-    on = on_promotion(day_of[usual], rule[usual], level[usual], lines.gaps[first], start, known)
+    # A rate that is both posted and personal shows its spells only by repeating.
+    later = lines.followers
+    level[later[(lines.level[later] == lines.level[later - 1]) & shown[later]]] += LEVELS
+    on, foreseen = on_promotion(day_of[usual], rule[usual], level[usual], days.gaps, start, known)
 
-    days = lines[lines.gaps > 0]
     rate = np.where(on, rate, np.nan)
+    rate = _nearest(days, _without_peaks(days, rate) if scattered else rate)
+    beneath = np.where(level > 0, _unstacked(lines.rate, earned, rate[day_of]), lines.rate)
+    beneath = np.fmin.reduceat(np.where(plain, np.nan, beneath), first)
+    rate = np.where(np.isnan(rate), beneath, rate)
+    posted = np.nan_to_num(rate)[day_of]
     if scattered:
-        rate = _without_peaks(days, rate)
-    # A line that reached a threshold got at least the posted rate, and perhaps both.
-    ceiling = np.fmin.reduceat(np.where(plain, np.nan, lines.rate), first)
-    rate = np.where(np.isnan(rate), np.fmin(_nearest(days, rate), ceiling), rate)
-    posted = np.nan_to_num(rate * on)[day_of]
-    if scattered:
-        levels = np.rint(100 * posted).astype(int)
-        used = np.bincount(levels, lines.rate > 0, LEVELS)
-        posted *= (used > MOST * np.bincount(levels, minlength=LEVELS))[levels]
-    return np.where(usual, posted, sale)
+        # Spells are chosen for their discounts, so only those foreseen show how many had one.
+        levels, fair = np.rint(100 * posted).astype(int), foreseen[day_of] & plain & usual
+        majority = np.bincount(levels[fair], (lines.rate[fair] > 0) - MOST, LEVELS)
+        posted *= (majority[levels] >= 0) & (majority[1:].max() > FEWEST * MOST)
+    return np.where(usual, posted * on[day_of], sale)
 
 
 def _lasting_levels(lines: Lines) -> Mask:
@@ -134,6 +139,7 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     dates, day = np.unique(lines.day, return_inverse=True)
     witnesses = np.flatnonzero(plain)
     witnesses = witnesses[np.unique(lines.order[witnesses], return_index=True)[1]]
+    per_order = LINES_PER_ORDER if len(witnesses) == plain.sum() else 1
     cells = day[witnesses] * LEVELS + lines.level[witnesses]
     orders = np.bincount(cells, minlength=len(dates) * LEVELS).reshape(-1, LEVELS)
     usual = orders.sum(0) / max(len(witnesses), 1)
@@ -142,7 +148,7 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
         counts = pd.DataFrame(orders).rolling(days, 1, center=True).sum().to_numpy(int)
         level = 1 + counts[:, 1:].argmax(1)
         users, everyone = counts[np.arange(len(dates)), level], counts.sum(1)
-        rare = bdtrc(users - 1, everyone, usual[level]) < SALE_CHANCE
+        rare = bdtrc(users // per_order - 1, everyone // per_order, usual[level]) < SALE_CHANCE
         that_day = orders[np.arange(len(dates)), level] >= MOST / 2 * orders.sum(1)
         sale = np.where(rare & that_day & (users > MOST * everyone), level, sale)
 
@@ -153,16 +159,25 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     return level * mixed[level] / 100
 
 
-def _excess(rate: Floats, size: Floats, rule: Ints) -> Ints:
-    """By how many percent each line's discount exceeds what its size usually brings."""
-    excess = np.zeros(len(rate))
+def _earned(rate: Floats, size: Floats, rule: Ints) -> Floats:
+    """The discount that each line's size brings by itself."""
+    earned = np.zeros(len(rate))
     for each in np.unique(rule[rule > 0]):
         rows = np.flatnonzero(rule == each)
         rows = rows[np.argsort(size[rows], kind="stable")]
         # A low quantile, since the largest lines come mostly from promotions.
-        usual = pd.Series(rate[rows]).rolling(4 * NEAR, 1, center=True).quantile(0.1)
-        excess[rows] = rate[rows] - usual
-    return np.rint(100 * excess * (excess > SAME_RATE)).astype(int)
+        earned[rows] = pd.Series(rate[rows]).rolling(2 * NEAR, 1, center=True).quantile(0.2)
+    return earned
+
+
+def _unstacked(rate: Floats, earned: Floats, posted: Floats) -> Floats:
+    """Rates without their `earned` part, in the way that best matches the `posted` rates known.
+
+    A shop applies one discount after the other, adds them, or gives the larger.
+    """
+    ways = np.array([(rate - earned) / (1 - earned), rate - earned, rate])
+    both = (earned > 0) & (posted > 0)
+    return ways[(np.abs(ways[:, both] - posted[both]) < SAME_RATE / 2).sum(1).argmax()]
 
 
 def _without_peaks(days: Lines, rate: Floats) -> Floats:

@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.errors import SalesError, count
+from rebatelab.errors import ON_COMMAND_LINE, SalesError, count
 from rebatelab.sales.cells import spelled
 from rebatelab.sales.dates import period_of
 from rebatelab.sales.sheet import Notes
 
 PERIODS = ("day", "week", "month")
 WINDOW_DAYS = {"day": 56, "week": 56, "month": 124}
+RATES = ("rate", "posted_rate")
+# Given enough days with a sale, a price reached on no more than this share of them is not regular.
+ODD_SHARE, ENOUGH_DAYS = 0.07, 8
 DAY = 86_400_000_000  # in the microseconds of the date column
 
 
@@ -90,12 +93,9 @@ def combine(
         weights = np.where(table["units"].to_numpy()[group] > 0, units, 1.0)
         for name, column in lines.drop(columns=["product", "date", "units"]).items():
             if column.dtype.kind == "f":
-                by = (
-                    weights * lines["price"].to_numpy()
-                    if name in ("rate", "posted_rate")
-                    else weights
-                )
-                by = np.ones(len(by)) if name == "in_stock" else by
+                by = weights * lines["price"].to_numpy() if name in RATES else weights
+                if name == "in_stock":  # by units, the days without stock would count for nothing
+                    by = np.ones(len(units))
                 table[name] = _mean(column.to_numpy(), by, group, starts)
                 continue
             table[name] = column.groupby(group).first().array
@@ -103,10 +103,12 @@ def combine(
                 column.cat.codes.to_numpy() != table[name].cat.codes.to_numpy()[group]
             ) & column.notna()
             if name != "category" and mixed.any():
+                apart = 'pass columns={"product": [...]} with each key'
+                if ON_COMMAND_LINE.get():
+                    apart = "give --column product=HEADER for each key"
                 notes.add(
                     f'Combined {{}} with others of another "{name[5:]}", and kept the first. '
-                    "To keep them apart, give --column product=HEADER for each key "
-                    '(columns={"product": [...]}).',
+                    f"To keep them apart, {apart}.",
                     int(mixed.sum()),
                 )
     named = {}
@@ -147,6 +149,9 @@ def infer_regular(products: Ints, days: Ints, paid: Floats, period: str) -> Floa
     clock = products.astype(np.int64) * (np.ptp(days) + 2 * window) + (days - days.min())
     times, first, back = np.unique(clock, return_index=True, return_inverse=True)
     daily = pd.Series(np.maximum.reduceat(paid, first), pd.to_datetime(times, unit="s"))
+    # Two odd prices a few weeks apart would make a rebate of everything between them.
+    around = daily.rolling(f"{2 * window}s", center=True, min_periods=ENOUGH_DAYS)
+    daily = daily.clip(upper=around.quantile(1 - ODD_SHARE, interpolation="higher"))
     highest = daily.rolling(f"{window}s").max().to_numpy()
     by_product = pd.Series(times).groupby(products[first])
     # A stretch that begins before the product's history would miss a rebate at its start.

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.errors import count, option
+from rebatelab.errors import Note, count, option
 from rebatelab.sales.dates import period_of
+from rebatelab.sales.layouts import NAMES, key, keys
 from rebatelab.sales.offered import Lines, are_scattered, offered_rates
 from rebatelab.sales.sheet import Notes
 from rebatelab.sales.thresholds import candidate, threshold_of
@@ -36,7 +37,15 @@ class Threshold:
 
 
 def may_have_personal(table: pd.DataFrame) -> bool:
-    """A quick look at a sales table: whether `with_posted_rates` could find a threshold in it."""
+    """A quick look at a sales table: whether `with_posted_rates` could find anything in it.
+
+    Rows that repeat a product and date are not looked for, since they have to be read in any case.
+    """
+    if "posted_rate" in table or table.attrs.get("reading", {}).get("all_posted"):
+        return False
+    headers = {key(str(header)) for header in table.columns}
+    if any(headers.intersection(keys(NAMES[role])) for role in OF_ORDERS):
+        return True
     step = len(table) // (SAMPLE_LINES // 3) + 1
     # An irregular stride, since a regular one could meet the same product or weekday every time.
     rows = np.arange(0, len(table) - step + 1, step)
@@ -109,8 +118,8 @@ class _Book:
         # Shuffled within a day: a file sorted by discount or customer would seem to have spells.
         order = rows if self.order is None else self.order[rows]
         shuffled = order * 2_654_435_761 % 65_521
-        keys = (self.shelves(rows) * (np.ptp(days) + 1) + days - days.min()) * 65_521 + shuffled
-        return rows[np.argsort(keys)]
+        cell = self.shelves(rows) * (np.ptp(days) + 1) + days - days.min()
+        return rows[np.argsort(cell * 65_521 + shuffled)]
 
     def lines(self, rows: Ints) -> Lines:
         days, order = self.days(rows), rows if self.order is None else self.order[rows]
@@ -141,7 +150,9 @@ def _thresholds(book: _Book, rows: Ints) -> list[Threshold]:
     rate, product = book.rate[rows], book.product[rows]
     found, left = [], np.ones(len(rows), bool)
     while True:
-        edges = {k: threshold_of(size[left], rate[left], product[left]) for k, size in sizes.items()}
+        edges = {
+            k: threshold_of(size[left], rate[left], product[left]) for k, size in sizes.items()
+        }
         reach = {k: left & (sizes[k] >= edge) for k, edge in edges.items() if edge is not None}
         if not reach:
             return found
@@ -168,10 +179,10 @@ def _describe(
     if not kinds:
         return
     total = rate @ gross
-    notes.add(
+    text = (
         f"Of {total:,.0f} in discounts, {max(total - personal.sum(), 0):,.0f} was open to every "
         f"buyer and {personal.sum():,.0f} followed the order: {'; '.join(kinds)}. Only open "
         "discounts are evidence of lift and count against the budget; the others are taken to go "
-        f"on as usual. If all were open to everyone, pass {option('all_posted', True)}.",
-        money=float(gross[has_personal].sum()),
+        f"on as usual. If all were open to everyone, pass {option('all_posted', True)}."
     )
+    notes.add(Note(text, gross[has_personal].sum()))

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,10 +13,12 @@ from rebatelab.errors import SalesError, SettingError, choice, count
 from rebatelab.sales.cells import check_currency, text
 from rebatelab.sales.dates import MAX_GAP_YEARS, check_span, order_shown
 from rebatelab.sales.files import load
+from rebatelab.sales.goods import only_goods, without_odd_prices
 from rebatelab.sales.layouts import AUTO, LAYOUTS, NAMES, Search
 from rebatelab.sales.lines import LINE_ONLY, keep_sales, read_lines
 from rebatelab.sales.money import KINDS
 from rebatelab.sales.periods import PERIODS, combine, complete_prices
+from rebatelab.sales.posted import may_have_personal, with_posted_rates
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
 from rebatelab.sales.spare import account_for_unused, choose_spare, trust_stock
 from rebatelab.sales.variants import Lookup, name_and_merge, split_variants
@@ -41,6 +44,8 @@ def read_sales(
     sheet: str | None = None,
     variants: bool = False,
     timezone: str | None = None,
+    all_posted: bool = False,
+    keep_non_goods: bool = False,
 ) -> pd.DataFrame:
     """The sales table from a file, several files or a DataFrame. See docs/input-files.md.
 
@@ -70,6 +75,11 @@ def read_sales(
     timezone
         The shop's time zone, such as "America/New_York", for a file stamped in UTC. By default a
         sale's day is the one written.
+    all_posted
+        Count every discount as open to all buyers. By default volume breaks, spend thresholds and
+        discounts that only some buyers got are kept out of `posted_rate`, which the fit uses.
+    keep_non_goods
+        Keep gift cards, shipping, fees, tips and custom amounts as products.
 
     Returns
     -------
@@ -83,7 +93,8 @@ def read_sales(
     for name, value, allowed in (("period", period, PERIODS), ("discount", discount, KINDS)):
         if value is not None:
             choice(name, value, allowed)
-    for name, switch in (("day_first", day_first), ("variants", variants)):
+    switches = {"day_first": day_first, "variants": variants, "all_posted": all_posted}
+    for name, switch in (switches | {"keep_non_goods": keep_non_goods}).items():
         if switch not in (None, True, False):
             raise SettingError(f"{name} is {switch!r}, but must be True or False.")
     options = Options(
@@ -99,6 +110,8 @@ def read_sales(
         period=period,
         variants=bool(variants),
         timezone=timezone,
+        all_posted=bool(all_posted),
+        keep_non_goods=bool(keep_non_goods),
     )
     notes = Notes()
     lines, sheets = _read_files(source, options, notes)
@@ -107,6 +120,10 @@ def read_sales(
         each.cells = pd.DataFrame()  # they take as much memory as the table
 
     lines = trust_stock(complete_prices(lines, notes))
+    if all_posted:
+        lines, about["all_posted"] = lines.drop(columns="posted_rate", errors="ignore"), True
+    else:
+        lines = with_posted_rates(lines, notes)
     size = len(lines)
     gross, about["totals"] = _totals(lines)
     lines, products = name_and_merge(lines, options.variants, notes)
@@ -138,7 +155,9 @@ def _read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.Data
     elsewhere = set().union(*map(order_shown, sheets)) if len(sheets) > 1 else set()
     parts = [(each, read_lines(each, options, elsewhere)) for each in sheets if len(each.cells)]
     check_currency(sheets)
-    return _join([(each, part) for each, part in parts if len(part)], sheets, notes), sheets
+    lines, place = _join([(each, part) for each, part in parts if len(part)], sheets, notes)
+    lines = lines if options.keep_non_goods else only_goods(lines, notes)
+    return without_odd_prices(lines, place, notes), sheets
 
 
 def _totals(lines: pd.DataFrame) -> tuple[float, str]:
@@ -159,7 +178,8 @@ def _totals(lines: pd.DataFrame) -> tuple[float, str]:
 def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
     """`source` itself if it is a sound sales table, and otherwise `read_sales` of it.
 
-    A sound table may still be unsorted, or repeat a product and date.
+    A sound table may still be unsorted, or repeat a product and date. One with personal
+    discounts is read, to give it its `posted_rate`.
     """
     keep = as_names(keep)
     if not (isinstance(source, pd.DataFrame) and _sound(source)):
@@ -169,6 +189,10 @@ def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
             f'The sales table has no column "{missing[0]}". If the file has it, pass '
             f"keep={keep!r} to read_sales."
         )
+    if may_have_personal(source):
+        with warnings.catch_warnings(action="ignore"):
+            personal = "posted_rate" in read_sales(source)
+        return read_sales(source, keep=keep) if personal else source
     return source
 
 
@@ -235,7 +259,7 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
     headers: dict[str, dict[str, None]] = {}
     for sheet in sheets:
         for role, header in sheet.headers.items():
-            if header in sheet.spare:
+            if header in sheet.spare or role == "store":
                 continue
             role = role[5:] if role.startswith("keep:") else role.partition(":")[0]
             if role == "price" and "regular" in sheet.headers:
@@ -250,8 +274,8 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
 
 def _join(
     parts: list[tuple[Sheet, pd.DataFrame]], sheets: list[Sheet], notes: Notes
-) -> pd.DataFrame:
-    """All files' lines in one frame."""
+) -> tuple[pd.DataFrame, Callable[[int], str]]:
+    """All files' lines in one frame, and a way to say where a line came from."""
     if not parts:
         why = " ".join(notes.sentences()) or "There is nothing below the header."
         raise SalesError(f"{', '.join(each.name for each in sheets)}: no sales to read. {why}")
@@ -267,7 +291,7 @@ def _join(
     lines = lines.reset_index(drop=True)
     check_span(lines["date"].to_numpy(), place, None if all(s.typed for s in sheets) else notes)
     if len(parts) == 1:
-        return lines
+        return lines, place
     lines = lines.assign(**{n: text(c) for n, c in lines.items() if c.dtype.kind not in "fM"})
     if "posted_rate" in lines:
         lines["posted_rate"] = lines["posted_rate"].fillna(lines["rate"])
@@ -289,4 +313,4 @@ def _join(
                 "Added up {} whose product and date an earlier file has too. Do they overlap?"
             )
         notes.add(sentence, int(again.sum()), place(int(again.argmax())))
-    return lines[~again] if by_order else lines
+    return lines[~again] if by_order else lines, place

@@ -29,6 +29,8 @@ class Options:
     period: str | None = None
     variants: bool = False
     timezone: str | None = None
+    all_posted: bool = False
+    keep_non_goods: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,14 @@ CERTAIN = 30.0  # log odds
 
 def on_promotion(
     day_of: Ints, kind: Ints, level: Ints, gaps: Floats, start: Mask, known: Floats
-) -> Mask:
-    """Whether each product-day was on promotion.
+) -> tuple[Mask, Mask]:
+    """Whether each product-day was on promotion, and whether the other days alone would say so.
 
     Parameters
     ----------
     day_of, kind, level
-        For each line: its product-day, the kind of line whose odds it shares, and its discount in
-        percent.
+        For each line: its product-day, the kind of line whose odds it shares, and a number for
+        its discount, which is 0 for none.
     gaps
         For each product-day, the days since the one before; infinite for a product's first.
     start
@@ -53,8 +53,9 @@ def on_promotion(
         before = _predicted(evidence, lasting, prior, forward)
         after = _predicted(evidence[::-1], lasting_back, prior, backward)[::-1]
         # The chain is reversible, so the days after are filtered like the days before.
-        chance = _expit(evidence + before + after - _logit(np.array(prior)))
-    return chance > 0.5
+        from_others = before + after - _logit(np.array(prior))
+        chance = _expit(evidence + from_others)
+    return chance > 0.5, from_others > 0
 
 
 def _steps(first: Mask) -> list[Ints]:
