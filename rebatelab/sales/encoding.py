@@ -20,7 +20,11 @@ MARKS = {
 }
 CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gb18030 cp949 big5 mac_roman"
 # Western text has an accent here and there. Other scripts, read as cp1252, give runs and oddities.
-NOT_WESTERN = re.compile(r"[^\0-\x7fÀ-ÿ€£¥°®©™–—‘’“”„…•«»½¼¾µºª´·¡\xa0²]|[À-ÿ]{4}")
+NOT_WESTERN = re.compile(
+    r"[^\0-\x7fÀ-ÿœŒ€£¥°®©™–—‘’“”„…•«»½¼¾µºª´·¡¿\xa0²]|[À-ÿ]{4}"
+    # In the Polish code page these bytes are ś, Ś and ż, which stand in other company.
+    r"|[œŒ](?!(?i:u|il|no[lp]|d[eè]m|so))|\w¿|¿(?![A-ZÀ-Ý])"
+)
 SET_ENCODING = 'pass --encoding NAME (encoding="NAME")'
 
 

@@ -33,10 +33,11 @@ class Lines:
     order: Ints
     rate: Floats
     period_days: int
+    shows_orders: bool  # if not, each line has an `order` of its own
 
     def __getitem__(self, rows: Mask) -> "Lines":
         columns = self.shelf[rows], self.day[rows], self.order[rows], self.rate[rows]
-        return Lines(*columns, self.period_days)
+        return Lines(*columns, self.period_days, self.shows_orders)
 
     @cached_property
     def level(self) -> Ints:
@@ -118,6 +119,8 @@ def _lasting_levels(lines: Lines) -> Mask:
     A level with too few lines to tell passes, unless no level is shown to last.
     """
     level, later = lines.level, lines.followers
+    if not lines.shows_orders:  # two lines of one day may be of one order
+        later = later[lines.gaps[later] > 0]
     _, place, alike = np.unique(
         lines.shelf * LEVELS + level, return_inverse=True, return_counts=True
     )
@@ -139,7 +142,7 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     dates, day = np.unique(lines.day, return_inverse=True)
     witnesses = np.flatnonzero(plain)
     witnesses = witnesses[np.unique(lines.order[witnesses], return_index=True)[1]]
-    per_order = LINES_PER_ORDER if len(witnesses) == plain.sum() else 1
+    per_order = 1 if lines.shows_orders else LINES_PER_ORDER
     cells = day[witnesses] * LEVELS + lines.level[witnesses]
     orders = np.bincount(cells, minlength=len(dates) * LEVELS).reshape(-1, LEVELS)
     usual = orders.sum(0) / max(len(witnesses), 1)

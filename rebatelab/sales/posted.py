@@ -124,7 +124,9 @@ class _Book:
     def lines(self, rows: Ints) -> Lines:
         days, order = self.days(rows), rows if self.order is None else self.order[rows]
         period = PERIOD_DAYS[period_of(np.unique(days).astype("M8[D]"))]
-        return Lines(self.shelves(rows), days, order, self.rate[rows], period)
+        return Lines(
+            self.shelves(rows), days, order, self.rate[rows], period, self.order is not None
+        )
 
     def size(self, of: Threshold, rows: Ints) -> Floats:
         if of.of_order and self.order is not None:

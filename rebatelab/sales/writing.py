@@ -1,19 +1,26 @@
 """Tables out: whole or not at all, and with text that a spreadsheet takes as text."""
 
+import io
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SettingError
+from rebatelab.sales.parquet import parquet_files
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 SHEET_ROWS = 1_048_576
+DATE_FORMAT = "yyyy-mm-dd"
+RATE_COLUMN = "(^|_)(rate|share)$"
+MAX_WIDTH = 100  # characters; about a screen
 # Text that already starts with apostrophes gets one more, so that dropping one always undoes it.
 FORMULA = r"('*[=+\-@\t\r])"
 
@@ -21,8 +28,11 @@ FORMULA = r"('*[=+\-@\t\r])"
 def check_output(
     path: PathLike, inputs: Iterable[object] = (), suffixes: Iterable[str] = TABLE_SUFFIXES
 ) -> Path:
-    """`path`, if a file can be written there without harm. Inputs that are no paths are skipped."""
-    path, suffixes = Path(path), list(suffixes)
+    """`path`, if a file can be written there without harm.
+
+    `inputs` are files, folders or lists of them, under any spelling. Anything else is skipped.
+    """
+    path, suffixes = Path(os.path.expanduser(path)), list(suffixes)
     if os.path.isdir(path):
         raise SettingError(f"{path} is a folder. Name a file in it, such as plan{suffixes[0]}.")
     if path.suffix.lower() not in suffixes:
@@ -31,10 +41,24 @@ def check_output(
         raise SettingError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
     if not os.access(path.parent, os.W_OK):
         raise SettingError(f"Cannot write {path}: its folder is read-only. Choose another.")
-    for source in inputs:
-        if isinstance(source, str | os.PathLike) and _same_file(path, source):
+    target = Path(os.path.realpath(path))
+    for source in _paths(inputs):
+        files = parquet_files(source) if os.path.isdir(source) else [source]
+        if any(_same_file(path, file) for file in files):
             raise SettingError(f"Writing {path} would replace the input {source}. Rename it.")
+        if path.suffix.lower() == ".parquet" and any(_same_file(source, p) for p in target.parents):
+            raise SettingError(
+                f"{path} would be read as sales along with the rest of {source}. Put it elsewhere."
+            )
     return path
+
+
+def _paths(inputs: Iterable[object]) -> Iterator[Path]:
+    for each in inputs:
+        if isinstance(each, str | os.PathLike):
+            yield Path(os.path.expanduser(each))
+        elif isinstance(each, list | tuple):
+            yield from _paths(each)
 
 
 def _same_file(one: PathLike, other: PathLike) -> bool:
@@ -47,7 +71,7 @@ def _same_file(one: PathLike, other: PathLike) -> bool:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path beside `path`, with its suffix, that takes its place if the block succeeds."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}{Path(path).suffix}")
     try:
         yield draft
@@ -74,11 +98,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
         if suffix == ".parquet":
             frame.to_parquet(file, index=False)
         elif suffix == ".xlsx":
-            with pd.ExcelWriter(file, engine="xlsxwriter") as writer:
-                sheet = writer.book.add_worksheet("Sheet1")
-                sheet.add_write_handler(str, _write_text)
-                frame.to_excel(writer, index=False, freeze_panes=(1, 0))
-                sheet.autofit()
+            file.write(_workbook(frame))
         else:
             for name in frame.select_dtypes(["str", "object", "category"]):
                 frame[name] = (
@@ -86,6 +106,40 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
                 )
             # With CRLF the writer quotes a cell that holds either kind of line break.
             frame.to_csv(file, index=False, encoding="utf-8", lineterminator="\r\n")
+
+
+def _workbook(frame: pd.DataFrame) -> bytes:
+    """Made in memory, so that a full disk is met by our own write and not inside the library."""
+    content, options = io.BytesIO(), {"options": {"in_memory": True}}
+    with pd.ExcelWriter(
+        content, "xlsxwriter", DATE_FORMAT, DATE_FORMAT, engine_kwargs=options
+    ) as writer:
+        sheet = writer.book.add_worksheet("Sheet1")
+        sheet.add_write_handler(str, _write_text)
+        frame.to_excel(writer, index=False, freeze_panes=(1, 0))
+        sheet.set_row(0, None, writer.book.add_format({"bold": True}))
+        sheet.autofilter(0, 0, len(frame), max(len(frame.columns) - 1, 0))
+        for place, (name, column) in enumerate(frame.items()):
+            shown, width = _appearance(str(name), column)
+            # The filter's button covers the end of the header.
+            width = min(max(width + 1, len(str(name)) + 3), MAX_WIDTH)
+            sheet.set_column(place, place, width, writer.book.add_format({"num_format": shown}))
+    return content.getvalue()
+
+
+def _appearance(name: str, column: pd.Series) -> tuple[str, int]:
+    """A column's number format, and the characters that its widest cell then takes."""
+    if column.dtype.kind == "M":
+        return DATE_FORMAT, len(DATE_FORMAT) + 1
+    if column.dtype.kind not in "iuf":
+        return "General", int(np.nan_to_num(column.astype("str").str.len().max()))
+    if re.search(RATE_COLUMN, name):
+        return "0.0%", len("100.0%")
+    sizes = np.abs(column.to_numpy(float, na_value=np.nan))
+    width = len(f"-{sizes[np.isfinite(sizes)].max(initial=0):,.2f}")
+    if column.dtype.kind != "f" and not re.search("price|cost", name):
+        return "0", width
+    return "#,##0.0" if name.endswith("units") else "#,##0.00", width
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, *style: object) -> int | None:
