@@ -1,11 +1,19 @@
 """`rebatelab plan` and `rebatelab replan`, from files to files."""
 
+import os
+import subprocess
+import sys
+
 import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
 
 import rebatelab as rl
+from rebatelab import cli
+from rebatelab.analysis import planner
+from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, names_in
+from rebatelab.errors import Note, warn
 from rebatelab.reporting.runner import inline
 from rebatelab.reporting.runner.library import NotebookError
 from rebatelab.sales import read_products
@@ -133,3 +141,62 @@ def test_a_failed_report_leaves_the_earlier_plan(tmp_path, monkeypatch):
     (tmp_path / "plan.csv").write_text("earlier")
     assert rebatelab(*PLAN, "--out", "plan.csv", "--report", "plan.html").exit_code == 1
     assert (tmp_path / "plan.csv").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("command", "groups"), [(cli.plan, PLAN_GROUPS), (cli.replan, REPLAN_GROUPS)]
+)
+def test_every_keyword_is_a_flag_that_explains_itself(command, groups):
+    explained = {flag.name for flag in command.params if getattr(flag, "help", None)}
+    assert {name for group in groups for name in names_in(group)} <= explained
+
+
+def test_the_report_reuses_the_one_reading_and_fit(monkeypatch, tmp_path):
+    calls = []
+    for name in ("load", "fit"):
+        step = getattr(planner, name)
+
+        def counted(*arguments, name=name, step=step, **keywords):
+            calls.append(name)
+            return step(*arguments, **keywords)
+
+        monkeypatch.setattr(planner, name, counted)
+    said = rebatelab(*PLAN, "--report", "plan.html").stdout
+    assert calls == ["load", "fit"]
+    gain = f"{rl.plan('sales.csv', 2000, 28).gain:,.0f}"
+    assert gain in said and gain in (tmp_path / "plan.html").read_text("utf-8")
+
+
+def test_the_answer_leads_and_only_the_weightiest_notes_follow(sales, monkeypatch):
+    takings, fit = sales.eval("price * (1 - rate) * units").sum(), planner.fit
+    shares = {"tiny": 0.001, "third": 0.1, "first": 0.3, "fourth": 0.05, "second": 0.2}
+
+    def fit_with_notes(*arguments, **keywords):
+        for name, share in shares.items():
+            warn(Note(f"<{name}>", share * takings))
+        return fit(*arguments, **keywords)
+
+    def notes(result):
+        return [line[7:-1] for line in result.stderr.splitlines() if line.startswith("Note: <")]
+
+    monkeypatch.setattr(planner, "fit", fit_with_notes)
+    brief = rebatelab(*PLAN)
+    assert brief.output.startswith("Rebates on")
+    assert notes(brief) == ["first", "second", "third"] and "--verbose" in brief.stderr
+    assert notes(rebatelab(*PLAN, "--verbose")) == ["first", "second", "third", "fourth", "tiny"]
+    shares = {"tiny": 0.001}
+    assert notes(rebatelab(*PLAN)) == []
+
+
+def test_the_command_names_flags_and_python_names_keywords(sales):
+    sales.assign(rate=0).to_csv("sales.csv", index=False)
+    said, shown = rebatelab(*PLAN).output, repr(rl.plan("sales.csv", 2000, 28))
+    assert "--explore" in said and "explore=" not in said and "Failed check" in said
+    assert "explore=" in shown and "--explore" not in shown
+
+
+def test_names_that_the_terminal_cannot_spell_still_print(sales):
+    sales.replace({"product": {"007": "Śliwka węgierska 茶"}}).to_csv("sales.csv", index=False)
+    command = [sys.executable, "-m", "rebatelab", *map(str, PLAN)]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert b"Sliwka wegierska ?" in printed

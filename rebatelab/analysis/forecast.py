@@ -28,6 +28,8 @@ class Forecast:
         The forecast without rebates, and with the plan's.
     latest : float
         What the shop took in its latest `days`; from a shorter history, at that history's pace.
+    latest_discounts : float
+        The discounts that it gave on top of those takings.
     latest_days : float
         The days of history that `latest` rests on.
     year_before : float or None
@@ -41,6 +43,7 @@ class Forecast:
     baseline: float
     planned: float
     latest: float
+    latest_discounts: float
     latest_days: float
     year_before: float | None
     takings: pd.Series
@@ -48,7 +51,7 @@ class Forecast:
     @classmethod
     def of(cls, plan: Plan, sales: pd.DataFrame) -> "Forecast":
         calendar, start, days = plan.demand.calendar, plan.campaign.start, plan.days
-        daily = _daily_takings(sales, calendar)
+        daily, discounts = _by_day(sales, calendar)
         length = int(np.ceil(days))
         latest = daily[-length:]
         first = start - YEAR - calendar.first_day
@@ -60,18 +63,20 @@ class Forecast:
             plan.baseline,
             plan.revenue,
             float(latest.mean() * days),
+            float(discounts[-length:].mean() * days),
             min(len(latest), days),
             float(daily[first : first + length].mean() * days) if covered else None,
             pd.Series(daily, dates),
         )
 
 
-def _daily_takings(sales: pd.DataFrame, calendar: Calendar) -> Floats:
-    price, rate, units = (sales[name].to_numpy() for name in ("price", "rate", "units"))
+def _by_day(sales: pd.DataFrame, calendar: Calendar) -> tuple[Floats, Floats]:
+    """The takings and the discounts on each day of the calendar."""
+    gross, rate = sales["price"].to_numpy() * sales["units"].to_numpy(), sales["rate"].to_numpy()
     period = calendar.index(days_of(sales["date"]))
-    taken = np.bincount(period, price * (1 - rate) * units, len(calendar))
-    lengths = np.diff(calendar.day(np.arange(len(taken) + 1)))
-    return np.repeat(taken / lengths, lengths)
+    whole, given = (np.bincount(period, each, len(calendar)) for each in (gross, gross * rate))
+    lengths = np.diff(calendar.day(np.arange(len(whole) + 1)))
+    return np.repeat((whole - given) / lengths, lengths), np.repeat(given / lengths, lengths)
 
 
 def weekly_forecast(plan: Plan) -> pd.DataFrame:

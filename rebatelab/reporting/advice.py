@@ -2,63 +2,88 @@
 
 from typing import Any
 
+import pandas as pd
 from IPython.display import display
 
-from rebatelab.display import money
-from rebatelab.errors import count
+from rebatelab.analysis.record import RECENT_DAYS
+from rebatelab.display import money, percent
+from rebatelab.errors import count, option
 from rebatelab.planning import Plan
 from rebatelab.reporting.figures.plans import plot_budgets, plot_choices, plot_plan, plot_progress
 from rebatelab.reporting.prose import answer, bullets, headline, say
-from rebatelab.reporting.tables import put
+from rebatelab.reporting.tables import listed, put
+from rebatelab.reporting.terminal import pressing
+
+# The share of weeks to withhold that the report suggests.
+HOLDOUT = 0.25
+# The table has every rebated product up to the most, and fills up to the fewest with others.
+_FEWEST_ROWS, _MOST_ROWS = 8, 20
 
 
 def recommendation(plan: Plan) -> None:
-    choices = plan.analysis.alternatives
-    rebated = plan.table["rate"][plan.table["rate"] > 0]
     low, high = plan.interval()
     headline(gain=plan.gain, gain_low=low, gain_high=high, spend=plan.spend)
-    opening = "**The evidence is too weak to act on.** " * plan.weak
-    days = f"the {'remaining' if plan.progress else 'next'} {count(round(plan.days), 'day')}"
+    rebated = plan.table["rate"][plan.table["rate"] > 0]
+    days = f"the {count(round(plan.days), 'day')} from {_first_day(plan)}"
+    if plan.progress is not None and plan.progress.elapsed:
+        days = f"the remaining {count(round(plan.days), 'day')}"
+    opening = ""
+    if plan.weak and plan.schedule is None:
+        opening = "**The evidence is too weak to act on. Run a trial first,** with `{trial}`. "
+    elif plan.weak:
+        opening = "**Run this campaign as a trial:** the history alone is too weak to act on. "
+    trial = option("explore", 0.2) if rebated.empty else option("holdout", HOLDOUT)
     if rebated.empty:
-        answer(
-            opening + "**Offer no planned rebates** for {days}. {why}",
-            days=days,
-            why=" ".join(plan.notes[:1]),
+        why = "" if plan.weak else " ".join(plan.notes[:1])
+        but = "beyond the trial's " * (plan.schedule is not None)
+        offer = (
+            "Offer no rebates {but}for {days}."
+            if plan.weak
+            else "**Offer no rebates** {but}for {days}."
         )
+        answer(opening + offer + " {why}", trial=trial, but=but, days=days, why=why)
         return
-    rates = " to ".join(dict.fromkeys(f"{rate:.1%}" for rate in (rebated.min(), rebated.max())))
-    if rebated.min() < 0.005 < rebated.max():
-        rates = f"up to {rebated.max():.1%}"
-    leads = [
-        f"{money(abs(lead))} {'more' if lead >= 0 else 'less'} than {name[0].lower()}{name[1:]}, "
-        + (
-            "at the same spend"
-            if name.startswith("One")
-            else f"which would spend {money(row['spend'])}"
+
+    ends = dict.fromkeys(map(percent, (rebated.min(), rebated.max())))
+    rates = f"up to {percent(rebated.max())}" if rebated.min() < 0.005 else " to ".join(ends)
+    promise = "Expect **{gain} {more} revenue** than with no rebates, after paying for them"
+    if plan.weak:
+        promise = (
+            "If the history can be believed, that brings {gain} {more} revenue than no rebates"
         )
-        for name, row in choices.iloc[1:].iterrows()
-        for lead in [plan.gain - row["gain"]]
-    ]
     profit = ""
-    if plan.profit_gain is not None:
-        profit = f" Profit should rise by {money(plan.profit_gain)}."
-        if plan.profit_gain < 0:
-            profit = f" **But profit should fall by {money(-plan.profit_gain)}.**"
+    if plan.profit_gain is not None and plan.profit_gain < 0:
+        profit = " **But profit should fall by {profit}.**"
+    elif plan.profit_gain is not None and not plan.weak:
+        profit = " Profit should rise by {profit}."
+    failed = [] if plan.checks is None else plan.checks.index[~plan.checks["ok"]]
     answer(
-        opening + "{offer} rebates of {rates} on {chosen:,} of your {products} for {days}, "
-        "spending about {spend}. Expect **{gain} more revenue** than with no rebates, after paying "
-        "for them; nine times in ten, between {low} and {high}. That is {leads}." + profit,
+        opening
+        + "{offer} rebates of {rates} on {chosen:,} of your {products} for {days}, spending about "
+        + "{spend}. "
+        + promise
+        + "; nine times in ten, the gain is between {low} and {high}."
+        + profit
+        + " The plan **fails {failed}** below." * bool(len(failed)),
+        trial=trial,
         offer="The best guess is to offer" if plan.weak else "Offer",
         rates=rates,
         chosen=len(rebated),
         products=count(len(plan.table), "product"),
         days=days,
         spend=money(plan.spend),
-        gain=money(plan.gain),
+        gain=money(abs(plan.gain)),
+        more="more" if plan.gain >= 0 else "less",
         low=money(low),
         high=money(high),
-        leads=", and ".join(leads),
+        profit=money(abs(plan.profit_gain or 0)),
+        failed=count(len(failed), "check"),
     )
+
+
+def _first_day(plan: Plan) -> str:
+    day = pd.Timestamp(plan.campaign.start, unit="D")
+    return f"{day.day} {day:%B %Y}"
 
 
 def about_the_example(example: Any) -> None:
@@ -71,19 +96,38 @@ def about_the_example(example: Any) -> None:
 
 
 def alternatives(plan: Plan) -> None:
-    if plan.analysis.alternatives["spend"].any():
-        display(plot_choices(plan.analysis.alternatives))
+    choices = plan.analysis.alternatives
+    if not choices["spend"].any():
+        say(
+            "Neither the plan nor your recent rates spend anything, so there is nothing to compare."
+        )
+        return
+    display(plot_choices(choices))
+    leads = [
+        f"{money(abs(lead))} {'more' if lead >= 0 else 'less'} than {name[0].lower()}{name[1:]}"
+        f" (spending {money(row['spend'])})"
+        for name, row in choices.iloc[1:].iterrows()
+        for lead in [plan.gain - row["gain"]]
+    ]
+    recent = ""
+    if plan.analysis.sales is not None:
+        recent = (
+            f" Your recent rates are each product's average over {RECENT_DAYS} days, held steady."
+        )
+    say("By the same curves, the plan earns {leads}." + recent, leads=listed(leads))
 
 
 def before_you_act(plan: Plan) -> None:
-    low, high = map(money, plan.interval("spend"))
-    spend = f"Spend should end between {low} and {high}, nine times in ten."
-    if plan.interval("spend")[1] > 1.01 * plan.budget and plan.settings.confidence is None:
+    low, high = plan.interval("spend")
+    spend = f"Spend should end between {money(low)} and {money(high)}, nine times in ten."
+    if high > 1.01 * plan.budget and plan.settings.confidence is None:
         spend += (
-            f" The budget of {money(plan.budget)} holds only on average: "
-            "re-plan each week, or pass --confidence 0.9 to keep a reserve."
+            f" The budget of {money(plan.budget)} holds only on average: replan each week, or "
+            f"pass {option('confidence', 0.9)} to keep a reserve."
         )
-    bullets([*([spend] if plan.spend else []), *plan.notes])
+    if points := [*([spend] if plan.spend else []), *plan.notes, *pressing(plan)]:
+        say("## Before you act")
+        bullets(points)
 
 
 def progress(plan: Plan) -> None:
@@ -102,36 +146,40 @@ def progress(plan: Plan) -> None:
     )
     largest = table.loc[(change.abs() * table["baseline"])[change != 0].nlargest(10).index]
     if len(largest):
-        shown = (
-            largest[["previous_rate", "rate"]].map("{:.1%}".format).set_axis(["was", "now"], axis=1)
-        )
-        put(shown.assign(reason=largest["reason"]))
+        shown = largest.filter(["name", "previous_rate", "rate", "reason"])
+        shown[["previous_rate", "rate"]] = shown[["previous_rate", "rate"]].map(percent)
+        put(shown.rename(columns={"previous_rate": "was", "rate": "now"}))
+        say("These are the changes that move the most money.")
 
 
 def where_the_money_goes(plan: Plan) -> None:
     table = plan.table
-    if plan.table["spend"].any():
-        categories = (
-            plan.demand.table["category"].nunique() if "category" in plan.demand.table else 0
+    if table["spend"].any():
+        categories = plan.demand.table.get("category", pd.Series()).nunique()
+        by_category = 1 < categories < len(table) and len(table) > 30
+        display(plot_plan(plan, by="category" if by_category else "product"))
+        say(
+            "A rebate is paid to everyone who buys, also to those who would have bought anyway. So "
+            "the money goes where it brings the most new sales for each one that it only makes "
+            "cheaper."
         )
-        if 1 < categories < len(table) and len(table) > 30:
-            display(plot_plan(plan, by="category"))
-        display(plot_plan(plan))
-    unsaid = ["price", "previous_rate", *["units", "revenue"] * ("taken" in table)]
-    shown = plan.top(20).drop(columns=unsaid, errors="ignore")
+    unsaid = ["price", "previous_rate", "revenue", "new", "taken"]
+    rebated = int((table["rate"] > 0).sum())
+    shown = plan.top(min(max(rebated, _FEWEST_ROWS), _MOST_ROWS)).drop(
+        columns=unsaid, errors="ignore"
+    )
+    put(shown)
     if len(shown) < len(table):
         say(
-            "These {shown} take the most. The file from `--out` lists all {all:,}.",
+            "Those are the first {shown} of {all:,}, which the plan file lists. Each rate has one "
+            "of these reasons.",
             shown=len(shown),
             all=len(table),
         )
-    put(shown.rename(columns={"new": "new sales", "taken": "taken from rivals"}))
-    if len(shown) < len(table):
-        tally = table.groupby(plan.causes.rename("reason"), observed=True)["spend"].agg(
-            products="size", spend="sum"
-        )
-        say("Every product's rate has one of these reasons.")
+        causes = plan.causes.rename("reason")
+        tally = table["spend"].groupby(causes, observed=True).agg(products="size", spend="sum")
         put(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
+    say("The plan gives a rebate to {n:,} of {all}.", n=rebated, all=count(len(table), "product"))
     if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:
         say(
             "At regular prices, the rebates lift their products' sales by "
@@ -140,20 +188,38 @@ def where_the_money_goes(plan: Plan) -> None:
             new=money(table["new"].sum()),
             taken=money(table["taken"].sum()),
         )
-    if plan.schedule is not None:
-        trial = plan.schedule[plan.schedule["trial"]]
-        say(
-            "The trial raises the rates of {products} in periods picked by chance. Follow its "
-            "schedule exactly, then plan again from the new sales. It begins:",
-            products=count(trial["product"].nunique(), "product"),
-        )
-        first = trial.sort_values("date", kind="stable").head(10).set_index("date")
-        put(first[["product"]].assign(rate=first["rate"].map("{:.0%}".format)))
 
 
 def other_budgets(plan: Plan) -> None:
     if (curve := plan.analysis.budgets)["gain"].any():
-        say("The best uses of the money come first, so each further unit earns less than the last.")
         display(plot_budgets(curve, plan))
+        held = " The curve withholds no rebates." * bool(plan.settings.holdout)
+        say("The best uses of the money come first, so further units tend to earn less." + held)
     else:
         say("On this evidence, no budget would earn anything.")
+
+
+def next_steps(plan: Plan) -> None:
+    """The rest of the loop: a holdout if there is none, then replan and review."""
+    if plan.schedule is not None:
+        steps = [
+            "Follow the schedule exactly. It gives every product's rate in each period, and "
+            "chance picked the periods that differ.",
+            f"Each week, run replan with {option('schedule')}. It cuts the rates if the lift is "
+            "not there.",
+            "Run review at any time, to see what the rebates really earned.",
+        ]
+    elif plan.table["spend"].any():
+        basis = "an earlier trial" if plan.analysis.learnt else "the history alone"
+        steps = [
+            f"This promise rests on {basis}, and no history shows what it does not record, such "
+            f"as a shop window. Plan again with {option('holdout', HOLDOUT)}: each rebate is then "
+            "withheld in a random one of every four weeks, and review measures what it earned.",
+            "Each week, run replan. It corrects the rates from the sales so far.",
+        ]
+    else:
+        steps = [
+            f"To find out what rebates would do, plan again with {option('explore', 0.2)}. That "
+            "spends a fifth of the budget on a randomized trial, which review then reads."
+        ]
+    bullets(steps)

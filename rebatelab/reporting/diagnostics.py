@@ -3,20 +3,91 @@
 import pandas as pd
 from IPython.display import display
 
-from rebatelab.analysis.record import RECENT_DAYS
-from rebatelab.errors import count
+from rebatelab.errors import count, option
 from rebatelab.planning import Plan
-from rebatelab.reporting.figures.plans import plot_demand
+from rebatelab.reporting.figures.plans import plot_demand, plot_forecast
 from rebatelab.reporting.prose import bullets, say
 from rebatelab.reporting.tables import put
+from rebatelab.reporting.terminal import comparison, pressing
 
 _MODEL_NAMES = {
     "no effect": "Rebates do nothing",
+    "pooled": "All products pooled",
     "poisson": "Each product on its own",
     "linear": "The paper's linear model",
     "log-linear": "The paper's log-linear model",
+    "linear-np": "Linear in the net price",
+    "log-linear-np": "Log-linear in the net price",
 }
 _ROLES = {"rate": "rebate rate", "units": "units sold", "paid": "price paid"}
+
+
+def history_and_forecast(plan: Plan) -> None:
+    forecast = plan.analysis.forecast
+    if forecast is None:
+        say("The sales were fitted in parts, so their weekly takings are not at hand.")
+        return
+    display(plot_forecast(plan))
+    season = "The forecast follows last year's season."
+    if not plan.demand.has_season(plan.campaign.start, plan.days):
+        season = (
+            "The history cannot show the season of these weeks. If you expect a peak, give its "
+            f"uplift with {option('events')}."
+        )
+    say("{comparison} {season}", comparison=comparison(forecast), season=season)
+
+
+def what_not_to_trust(plan: Plan) -> None:
+    """Every check, the failed ones first, and how much of the lift the plan needs."""
+    if plan.checks is None:
+        say("No checks were run, because the sales were fitted in parts.")
+    else:
+        checks = plan.checks.sort_values("ok", kind="stable")
+        say("The plan passes {ok} of {all} checks.", ok=checks["ok"].sum(), all=len(checks))
+        lines = [
+            f"- {'Passed' if ok else '**Failed**'}, *{name}*: {{finding{n}}}"
+            for n, (name, ok) in enumerate(checks["ok"].items())
+        ]
+        say("\n".join(lines), **{f"finding{n}": each for n, each in enumerate(checks["finding"])})
+    if (needed := plan.break_even) is not None:
+        say(
+            "For the plan to break even in {aim}, **{needed:.0%} of the measured lift must be "
+            "real**. The rebates on what would have sold anyway are paid whatever the lift.",
+            aim=plan.objective,
+            needed=needed,
+        )
+    extra = plan.table["units"] @ plan.table["price"] - plan.baseline
+    if plan.profit_gain is None and min(plan.gain, extra) > 0:
+        say(
+            "It raises profit only if the extra goods cost you less than {share:.0%} of their "
+            "price. Give costs with `{products}` to find out.",
+            share=min(plan.gain / extra, 1),
+            products=option("products"),
+        )
+    if plan.demand.model != "pooled":
+        say(
+            "The {model} model takes each product's history at face value. On thin data it "
+            "promises more than it delivers, and its intervals are too narrow.",
+            model=plan.demand.model,
+        )
+
+
+def backtest_by_depth(plan: Plan) -> None:
+    record = plan.demand.calibration
+    if record is None or (bands := record.by_depth.dropna()).empty:
+        say("The history has too few weeks or promotions to test each depth of rebate.")
+        return
+    shown = bands[["forecast_lift", "lift"]].map("{:+z.0%}".format)
+    shown.columns = ["forecast lift", "real lift"]
+    shown[f"product-{plan.demand.period}s"] = bands["periods"].map("{:,}".format)
+    put(shown.rename_axis("rebate"))
+    say(
+        "We went back to {origins}, fitted only what was known by then, and forecast the next "
+        "{days}. A lift is the extra units over what would have sold without the rebate. Where "
+        "the real lift falls short of the forecast, doubt the plan's rebates of that depth.",
+        origins=count(len(record.origins), "earlier date"),
+        days=count(round(record.days), "day"),
+    )
 
 
 def leading_curves(plan: Plan) -> None:
@@ -28,19 +99,15 @@ def leading_curves(plan: Plan) -> None:
 def forecast_check(plan: Plan) -> None:
     scores = plan.analysis.backtest
     if scores is None:
-        say("No check was possible: the history is too short, or was read from a folder.")
+        say("No check was possible: the history is too short, or was fitted in parts.")
         return
-    used = scores.index[-1] if scores.index[-1].startswith("pooled with") else plan.demand.model
+    # With rivals or past demand, the plan's own model is scored last.
+    linked = plan.demand.rivals or plan.demand.settings.past_demand
+    used = scores.index[-1] if linked else plan.demand.model
     ours, plain = scores["deviance"][used], scores["deviance"]["no effect"]
     verdict = "**no better than assuming that rebates do nothing**, so treat the plan with caution"
     if ours < 0.99 * plain:
         verdict = f"with {1 - ours / plain:.0%} less error than assuming that rebates do nothing"
-    say(
-        "We hid the last {days}, fitted each method to the rest, and had it "
-        "forecast those days for {products}. The method behind this plan did so " + verdict + ".",
-        days=count(scores.attrs["days"], "day"),
-        products=count(scores.attrs["products"], "product"),
-    )
 
     def off(share: float) -> str:
         if pd.isna(share):
@@ -64,80 +131,28 @@ def forecast_check(plan: Plan) -> None:
         for name in scores.index
     ]
     put(pd.DataFrame(shown).set_axis(pd.Index(names, name="method")))
-
-
-def what_not_to_trust(plan: Plan) -> None:
-    demand = plan.demand
-    table, controls = plan.table, ", ".join(demand.controls)
-    allowed = (
-        f"It allows for {controls}, but not for anything else"
-        if controls
-        else ("No such column was given (--controls), so it allows for nothing")
+    say(
+        "We hid the last {days}, fitted each method to the rest, and had it "
+        "forecast those days for {products}. The method behind this plan did so " + verdict + ".",
+        days=count(scores.attrs["days"], "day"),
+        products=count(scores.attrs["products"], "product"),
     )
-    doubts = [
-        "Past promotions were not a randomized test, unless you ran them as one. Where they came "
-        f"with advertising or a better shelf, the rebate gets the credit. {allowed} of that kind."
-    ]
-    if not demand.rivals:
-        doubts.append(
-            "The gain ignores sales that a rebate takes from your other products, its rivals. If "
-            "some are substitutes, the real gain is smaller: name their group with --rivals."
-        )
-    if not demand.settings.past_demand:
-        doubts.append(
-            "Short promotions can borrow sales from the weeks after them, which a long campaign "
-            "cannot do. --past-demand counts that dip."
-        )
-    extra = table["units"] @ table["price"] - plan.baseline
-    if plan.profit_gain is None and min(plan.gain, extra) > 0:
-        doubts.append(
-            "Revenue is not profit. The plan raises profit only if the extra goods cost you less "
-            f"than {plan.gain / extra:.0%} of their price. Give costs with --products to find out."
-        )
-    if "borrowed" in demand.table and table["spend"].any():
-        share = table["spend"][demand.table["borrowed"] > 0.5].sum() / table["spend"].sum()
-        if share >= 0.05:
-            doubts.append(
-                f"{share:.0%} of the spend goes to products whose own history is thin, so that "
-                "their response is judged mostly from others. Trust the total "
-                "more than any one row."
-            )
-    if demand.model != "pooled":
-        doubts.append(
-            f"The {demand.model} model takes each product's history at face value. On thin data "
-            "it promises more than it delivers, and its intervals are too narrow."
-        )
-    doubts.append(
-        "The intervals assume that the campaign's weeks are as changeable as the past ones. On "
-        "real supermarket sales with deep promotions, they held less often than nine times in ten."
-    )
-    doubts.append(
-        f'"Your recent rates" are each product\'s average over the last {RECENT_DAYS} days, held '
-        "steady. Every forecast starts from the latest level of sales, and knows of no new event."
-    )
-    bullets(doubts)
 
 
 def how_it_was_read(plan: Plan) -> None:
-    notes = list(plan.demand.notes)
-    if plan.analysis.sales is not None:
-        sales, reading = plan.analysis.sales, plan.analysis.sales.attrs["reading"]
+    if reading := plan.analysis.source:
         say(
-            "`{source}` ({layout}) gave {rows} for {products}, by {period}, "
-            "from {first} to {last}.",
+            "`{source}` ({layout}) has {products}, by {period}. {totals} Compare that with your "
+            "shop's own figures.",
             source=reading["source"],
             layout=reading["layout"],
-            rows=count(len(sales), "row"),
             products=count(len(plan.table), "product"),
             period=plan.demand.period,
-            first=f"{sales['date'].min():%Y-%m-%d}",
-            last=f"{sales['date'].max():%Y-%m-%d}",
+            totals=reading.get("totals", ""),
         )
         roles = [_ROLES.get(role, role) for role in reading["columns"]]
-        put(
-            pd.DataFrame(
-                {"was read as": roles}, pd.Index(reading["columns"].values(), name="your column")
-            )
-        )
-        notes = [*reading["notes"], *notes]
-    bullets(notes or ["No row was left out, and nothing had to be assumed."])
+        headers = pd.Index(reading["columns"].values(), name="your column")
+        put(pd.DataFrame({"was read as": roles}, headers))
+    said = pressing(plan)
+    rest = [note for note in plan.analysis.notes if note not in said]
+    bullets(rest or ["Nothing else was left out or assumed."])

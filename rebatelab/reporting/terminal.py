@@ -11,14 +11,14 @@ from rebatelab.planning import Plan
 
 # People read a few notes and skip a list. Those marked as vital show whatever their number.
 MOST_NOTES = 3
-# A note on less than this share of the history's takings cannot change the decision.
+# A note on less than this share of the takings, or of the budget, cannot change a decision.
 LEAST_SHARE = 0.01
 
 
 def summary(plan: Plan, verbose: bool = False) -> str:
     """The answer, the checks that failed, the leading products, and what was read."""
     analysis = plan.analysis
-    answer = [*plan.headline, *(note for note in plan.notes if verbose or _money(note) > 0)]
+    answer = [*plan.headline]
     if analysis.target is not None:
         needed = f"Revenue of {money(analysis.target)} takes a budget of {money(plan.budget)}."
         answer.insert(0, needed)
@@ -30,8 +30,12 @@ def summary(plan: Plan, verbose: bool = False) -> str:
     basis = [] if analysis.forecast is None else [comparison(analysis.forecast)]
     if totals := analysis.source.get("totals"):
         basis.append(totals)
-    parts = ["\n".join(map(_plain, lines)) for lines in (answer, _checks(plan, verbose), basis)]
-    parts[2:2] = [as_text(plan.top()), _trial(plan)]
+    ranked = sorted(plan.notes, key=_money, reverse=True)
+    doubts = _checks(plan, verbose)
+    doubts += [note for note in ranked if verbose or _money(note) > LEAST_SHARE * plan.budget]
+    parts = ["\n".join(map(_plain, lines)) for lines in (answer, doubts, basis)]
+    top = plan.top().drop(columns=[] if verbose else ["revenue", "new", "taken"], errors="ignore")
+    parts[2:2] = [as_text(top), _trial(plan)]
     return "\n\n".join(filter(None, parts))
 
 
@@ -60,6 +64,8 @@ def comparison(forecast: Forecast) -> str:
     took = f"The shop took {money(forecast.latest)} in its latest {days}"
     if forecast.latest_days < forecast.days:
         took = f"At the pace of its {days} of history, the shop would take {money(forecast.latest)}"
+    if forecast.latest_discounts > LEAST_SHARE * forecast.latest:
+        took += f", after {money(forecast.latest_discounts)} of discounts"
     if forecast.year_before is not None:
         took += f", and {money(forecast.year_before)} in the same days a year before"
     return (

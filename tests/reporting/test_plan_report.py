@@ -2,6 +2,7 @@
 
 import pytest
 
+import rebatelab as rl
 from tests.demand.shops import shelves, steady
 from tests.reporting.browser import faults
 from tests.reporting.samples import HOSTILE, rebatelab
@@ -26,8 +27,9 @@ def test_hostile_names_show_as_text_beside_the_warnings(report):
     sales = steady(3).replace({"product": names}).assign(cost=9.0, category="<b>$a$")
     text = report(sales, "plan", "--budget", 2000, "--days", 28)
     assert all(name in text for name in names.values())
-    for warning in ("profit should fall", "not a randomized test", "ignores sales that a rebate"):
+    for warning in ("profit should fall", "--holdout 0.25", "of the measured lift must be real"):
         assert warning in text
+    assert all(finding in text for finding in rl.plan(sales, 2000, 28).checks["finding"])
 
 
 def test_a_shop_that_never_varied_its_rates_is_told_so(report):
@@ -40,3 +42,8 @@ def test_a_running_campaign_with_rivals_shows_its_progress_and_what_is_taken(rep
     text = report(shelves(3, 2), "replan", *flags)
     for part in ("remaining 56 days", "Against the rates last in force", "is taken from rivals"):
         assert part in text
+
+
+def test_a_model_outside_the_usual_four_is_scored_as_the_plans_own(report):
+    text = report(steady(3), "plan", "--budget", 2000, "--days", 28, "--model", "linear-np")
+    assert "Linear in the net price (this plan)" in text

@@ -6,24 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from rebatelab.analysis.forecast import YEAR, weekly_forecast
 from rebatelab.demand import Demand
-from rebatelab.demand.validation import with_zeros
-from rebatelab.display import money
+from rebatelab.demand.held_out import open_rows
+from rebatelab.display import money, percent
 from rebatelab.errors import count
 from rebatelab.planning import Plan
+from rebatelab.planning.listing import names_of
 from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, themed
 from rebatelab.sales import as_sales
 
 BLUE, ORANGE = PALETTE[:2]
 _BARS = 12
+_HISTORY_DAYS = 2 * YEAR
 
 
 def _label(name: object, width: int = 34) -> str:
     """A long name loses its middle, since sizes and store numbers come at the end."""
     text = " ".join(str(name).split())
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
+def _labels(table: pd.DataFrame) -> list[str]:
+    """Each row's product, after its name where the sales give one."""
+    names = table["name"].fillna("") if "name" in table else [""] * len(table)
+    return [
+        _label(f"{name} ({product})" if name and name not in str(product) else product, 40)
+        for product, name in zip(table.index, names, strict=True)
+    ]
 
 
 def _in_money(axis: Any) -> None:
@@ -43,19 +56,26 @@ def plot_demand(
     if products is None:
         takings = table["price"] * table.get("units", 1)
         products = list(takings.nlargest(4).index)
-    chosen = table.iloc[demand.places(pd.Index(products), "the products to plot")]
+    chosen = table.loc[demand.products[demand.places(pd.Index(products), "the products to plot")]]
+    if (names := names_of(demand, chosen.index)) is not None:
+        chosen = chosen.assign(name=names)
     columns = min(len(chosen), 2)
     rows = -(-len(chosen) // columns)
     figure = Picture(figsize=(7.5, 0.7 + 2.7 * rows))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     if sales is not None:
         sales = as_sales(sales)
-        sales = with_zeros(sales[sales["product"].isin(chosen.index)], calendar=demand.calendar)
+        sales, missing = sales[sales["product"].isin(chosen.index)], demand.settings.missing
+        if missing == "auto" and demand.model not in ("pooled", "poisson"):
+            missing = "gap"  # the paper's models use only the rows given
+        sales = open_rows(sales, (), missing, demand.calendar)
     lifts = []
     for axes, (name, product) in zip(panels, chosen.iterrows(), strict=False):
         seen = None if sales is None else sales[sales["product"] == name]
         planned = None if rates is None else rates[name]
         lifts.append(_draw_curve(axes, demand, name, product, seen, planned))
+    for axes, label in zip(panels, _labels(chosen), strict=False):
+        axes.set_title(label, fontsize="medium", fontweight="normal")
     for axes in panels[len(chosen) :]:
         axes.remove()
     handles, labels = panels[0].get_legend_handles_labels()
@@ -92,7 +112,7 @@ def _draw_curve(
         )
     axes.plot(rate, curve, color=BLUE, lw=2, label="fitted curve")
     if demand.model in ("pooled", "poisson") and demand.errors:
-        at = demand.table.index.get_loc(name)
+        at = demand.products.get_loc(name)
         lever = (rate - demand.errors.typical[at, 1]) * product["rebate_slope_se"]
         reach = 1.645 * np.sqrt(np.minimum(lever**2 + demand.errors.level_variance[at], 9))
         axes.fill_between(
@@ -102,7 +122,6 @@ def _draw_curve(
         axes.axvline(planned, color=ORANGE, lw=2, ls="--", label="planned rate")
     axes.set_ylim(bottom=0)
     axes.set(xlabel="Rebate rate", ylabel=f"Units a {demand.period}")
-    axes.set_title(_label(name), fontsize="medium", fontweight="normal")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     return float(at_ten / curve[0] - 1) if curve[0] else 0.0
@@ -114,7 +133,7 @@ def plot_plan(plan: Plan, by: str = "product") -> Picture:
     table = plan.table.assign(gross=plan.table["units"] * plan.table["price"])
     if by == "category":
         table = table.assign(rate=table["rate"] * table["gross"])
-        category = plan.demand.table["category"].fillna("(none)").to_numpy()
+        category = plan.demand.table["category"].reindex(table.index).fillna("(none)").to_numpy()
         table = table.groupby(category)[["rate", "gross", "spend"]].sum()
         table["rate"] /= table["gross"].where(table["gross"] > 0, 1)
     shown, total = table.nlargest(_BARS, "spend"), table["spend"].sum()
@@ -122,8 +141,8 @@ def plot_plan(plan: Plan, by: str = "product") -> Picture:
     figure = Picture(figsize=(7.5, 1.3 + 0.3 * len(shown)))
     axes = figure.subplots()
     bars = axes.barh(range(len(shown)), shown["spend"], color=BLUE)
-    axes.bar_label(bars, [f"{rate:.1%}" for rate in shown["rate"]], padding=4)
-    axes.set_yticks(range(len(shown)), [_label(name) for name in shown.index])
+    axes.bar_label(bars, [percent(rate) for rate in shown["rate"]], padding=4)
+    axes.set_yticks(range(len(shown)), _labels(shown))
     axes.set(xlabel="Expected spend, labelled with the rate", ylim=(len(shown) - 0.4, -0.6))
     axes.set_xlim(0, shown["spend"].max() * 1.15 or 1)
     axes.grid(False, axis="y")
@@ -146,7 +165,7 @@ def plot_choices(choices: pd.DataFrame) -> Picture:
     """Each choice's gain over no rebates, with its interval. The plan is the first row."""
     figure = Picture(figsize=(7.5, 1.3 + 0.5 * len(choices)))
     axes, place = figure.subplots(), range(len(choices))
-    reach = (choices["high"] - choices["low"]) / 2
+    reach = np.abs([choices["gain"] - choices["low"], choices["high"] - choices["gain"]])
     colours = [BLUE] + [MUTED] * (len(choices) - 1)
     axes.barh(place, choices["gain"], 0.6, color=colours, xerr=reach, ecolor=INK, capsize=4)
     labels = [f"{name}\nspends {money(spend)}" for name, spend in choices["spend"].items()]
@@ -181,6 +200,48 @@ def plot_budgets(curve: pd.DataFrame, plan: Plan) -> Picture:
         title = "A larger budget would add nothing"
     figure.suptitle(title, x=0.01, ha="left")
     figure.alt = f"Extra revenue against the budget. {title}."
+    return figure
+
+
+@themed()
+def plot_forecast(plan: Plan) -> Picture:
+    """What the shop took each week, and the campaign's forecast with and without the rebates."""
+    forecast, ahead = plan.analysis.forecast, weekly_forecast(plan)
+    daily = forecast.takings.iloc[-_HISTORY_DAYS:]
+    # Weeks are counted back from the last day, so that only the first can be incomplete.
+    week = np.arange(-len(daily), 0) // 7
+    past = 7 * daily.groupby(week).mean()
+    edges = [*daily.index.to_series().groupby(week).min(), daily.index[-1] + pd.Timedelta(days=1)]
+    future = [*ahead.index, forecast.start + pd.Timedelta(days=forecast.days)]
+
+    figure = Picture(figsize=(7.5, 3.6))
+    axes = figure.subplots()
+    axes.stairs(past, date2num(edges), baseline=None, color=MUTED, lw=1.5, label="taken")
+    if forecast.year_before is not None:
+        then = [day - pd.Timedelta(days=YEAR) for day in ahead.index]
+        before = [7 * forecast.takings[day:].iloc[:7].mean() for day in then]
+        style: Any = {"color": MUTED, "ls": ":", "lw": 1.5, "label": "a year before"}
+        axes.stairs(before, date2num(future), baseline=None, **style)
+    for name, colour, label in (
+        ("planned", ORANGE, "with this plan"),
+        ("baseline", BLUE, "no rebates"),
+    ):
+        if name == "baseline" or plan.spend:
+            axes.stairs(
+                ahead[name], date2num(future), baseline=None, color=colour, lw=2, label=label
+            )
+    axes.set(ylabel="Takings a week, after discounts", ylim=(0, 1.05 * axes.get_ylim()[1]))
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    _in_money(axes.yaxis)
+    figure.legend(loc="outside lower center", ncols=4, fontsize="small")
+    title = f"Without rebates, the shop should take {money(plan.baseline)}"
+    if forecast.latest:
+        gap = plan.baseline / forecast.latest - 1
+        side = "above" if gap > 0 else "below"
+        title = f"Without rebates, the forecast is {abs(gap):.0%} {side} the latest weeks"
+    figure.suptitle(title, x=0.01, ha="left")
+    figure.alt = f"Weekly takings, and the forecast for the campaign. {title}."
     return figure
 
 

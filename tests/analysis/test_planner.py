@@ -1,0 +1,155 @@
+"""`plan` and `replan`: which keyword goes where, and which choices give way."""
+
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import rebatelab as rl
+from rebatelab.analysis import loading
+from rebatelab.analysis.forecast import weekly_forecast
+from rebatelab.analysis.settings import PLAN_GROUPS, names_in
+from rebatelab.reporting.case import Case
+from tests.demand.shops import START, promotions, shelves, steady, table
+
+BEGINS = START + pd.Timedelta(days=112)
+
+
+@pytest.fixture(scope="module")
+def advertised():
+    """Rivals on two shelves, where half the promotions came with an advertisement."""
+    sales, rng = shelves(4, 2), np.random.default_rng(1)
+    sales["featured"] = 1 * ((sales["rate"] > 0) & (rng.random(len(sales)) < 0.5))
+    return sales.assign(units=sales["units"] * (1 + sales["featured"]))
+
+
+def running(rate):
+    """A history, and two weeks of a campaign at this rate."""
+    rng = np.random.default_rng(0)
+    rates = np.hstack([promotions(rng, 4, 112, share=0.5), np.full((4, 14), rate)])
+    return table(rng.poisson(20 * np.exp(4 * rates)), rates)
+
+
+@pytest.mark.parametrize("step", [rl.read_sales, rl.fit, rl.allocate])
+def test_plan_takes_every_keyword_of_its_steps(step):
+    parameters = inspect.signature(step).parameters.values()
+    keywords = {each.name for each in parameters if each.default is not each.empty}
+    assert keywords <= {name for group in PLAN_GROUPS for name in names_in(group)}
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"max_rat": 0.1}, "Did you mean max_rate"),
+        ({"max_change": 0.1}, "Use replan"),
+        ({"target": 1e4}, "either budget"),
+        ({"start": "2024-02-01"}, "replan"),
+    ],
+)
+def test_a_keyword_that_cannot_be_used_is_refused(options, named):
+    with pytest.raises(rl.InputError, match=named):
+        rl.plan(steady(2), 1000, 28, **options)
+
+
+def test_a_file_its_frame_and_a_folder_of_its_years_give_one_plan(advertised, tmp_path):
+    advertised.to_csv(tmp_path / "sales.csv", index=False)
+    (folder := tmp_path / "years").mkdir()
+    for year, rows in advertised.groupby(advertised["date"].dt.year):
+        rows.to_parquet(folder / f"{year}.parquet", index=False)
+    first, *others = (
+        rl.plan(each, 20_000, 84) for each in (advertised, tmp_path / "sales.csv", folder)
+    )
+    assert (first.demand.controls, first.demand.rivals) == (("featured",), "shelf")
+    for other in others:
+        assert other.table["rate"].to_dict() == first.table["rate"].to_dict()
+        assert other.interval() == approx(first.interval())
+
+
+def test_a_folder_too_large_for_memory_says_what_it_goes_without(tmp_path, monkeypatch):
+    steady(3).to_parquet(tmp_path / "all.parquet", index=False)
+    monkeypatch.setattr(loading, "MOST_ROWS", 100)
+    with pytest.warns(rl.DataWarning, match="no checks were run"):
+        plan = rl.plan(tmp_path, 1000, 28)
+    assert plan.gain > 0 and plan.checks is None
+    with pytest.raises(rl.InputError, match="period"):
+        rl.plan(tmp_path, 1000, 28, period="week")
+
+
+def test_with_every_choice_overridden_it_is_fit_and_allocate(advertised):
+    plan = rl.plan(advertised, 20_000, 84, controls=[], rivals=None, offers="any")
+    due = rl.allocate(rl.fit(advertised), 20_000, 84)
+    assert plan.column("rate") == approx(due.column("rate"))
+
+
+@pytest.mark.parametrize(
+    ("options", "offers", "rivals"),
+    [
+        ({}, "tried", "shelf"),
+        ({"offers": [0.15]}, (0.15,), "shelf"),
+        ({"step": 0.01}, "any", "shelf"),
+        ({"min_rate": 0.01}, "any", "shelf"),
+        ({"solver": "primal-dual"}, "any", None),
+        ({"model": "linear"}, "any", None),
+    ],
+    ids=str,
+)
+def test_a_choice_gives_way_to_what_was_asked(advertised, options, offers, rivals):
+    plan = rl.plan(advertised, 20_000, 84, **options)
+    assert (plan.settings.offers, plan.demand.rivals) == (offers, rivals)
+    assert plan.demand.settings.depth == (offers != "any")
+    assert plan.demand.controls == ("featured",)
+
+
+@pytest.mark.parametrize(
+    ("rate", "options", "offers"),
+    [
+        (0.1, {}, "tried"),
+        (0.0, {}, "tried"),
+        (0.044, {}, "any"),
+        (0.07, {}, "any"),
+        (0.1, {"max_change": 0.02}, "any"),
+        (0.044, {"offers": [0.1]}, (0.1,)),
+    ],
+    ids=str,
+)
+def test_a_campaign_running_at_other_rates_stays_free_of_offers(rate, options, offers):
+    assert rl.replan(running(rate), 9000, 84, BEGINS, **options).settings.offers == offers
+
+
+def test_the_notes_are_warned_and_kept(advertised):
+    with pytest.warns(rl.DataWarning, match="featured") as caught:
+        plan = rl.plan(advertised, 20_000, 84)
+    assert {str(each.message) for each in caught} <= set(plan.analysis.notes)
+
+
+@pytest.mark.parametrize("freq", ["D", "7D"])
+def test_the_forecast_stands_beside_what_the_shop_took(freq):
+    sales = steady(3, 420 if freq == "D" else 60, freq=freq)
+    start = START + pd.Timedelta(days=434)
+    plan = rl.plan(sales, 500, 28, start=start)
+
+    def took(first):
+        rows = sales[sales["date"].between(first, first + pd.Timedelta(days=27))]
+        return rows.eval("price * (1 - rate) * units").sum()
+
+    forecast = plan.analysis.forecast
+    assert forecast.latest == approx(took(START + pd.Timedelta(days=392)))
+    assert forecast.year_before == approx(took(start - pd.Timedelta(weeks=52)))
+    assert weekly_forecast(plan).sum().tolist() == approx([plan.baseline, plan.revenue])
+
+
+@pytest.mark.parametrize(("missing", "dots"), [("gap", 56), ("zero", 111)])
+def test_the_figure_draws_only_the_periods_that_the_fit_counted(missing, dots):
+    sales = steady(2, 111, level=50)
+    sales = sales[(sales["product"] != "p0000") | (sales.index % 2 == 0)]
+    figure = rl.plot(rl.fit(sales, missing=missing), sales=sales, products=["p0000"])
+    assert len(figure.axes[0].lines[0].get_ydata()) == dots
+
+
+def test_a_released_notebooks_start_still_means_a_running_campaign(tmp_path):
+    running(0.1).to_csv(tmp_path / "sales.csv", index=False)
+    case = Case.of(str(tmp_path / "sales.csv"), 9000, 84, "", start=str(BEGINS.date()))
+    assert case.plan.progress.elapsed == 14 and len(case.sales) == 4 * 126
+    assert case.summary().startswith("After 14 of 84 days")
