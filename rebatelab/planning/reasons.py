@@ -72,7 +72,7 @@ def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
         if ladder is not None:
             least, most = ladder.up(least), ladder.down(most)
         fell = lowest & (problem.low > least)
-        cases[Cause.AT_MAX_CHANGE] = fell | (top & ~none & (best > most - 1e-9))
+        cases[Cause.AT_MAX_CHANGE] = fell | (top & (best > most - 1e-9))
     if campaign.cap is not None:
         cases[Cause.FIXED] = ~none & (campaign.cap == campaign.low)
         cases[Cause.BARRED] = none & (problem.high == 0) & ~np.isnan(campaign.cap)

@@ -10,7 +10,6 @@ from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.conic import conic
 from rebatelab.planning.offers import best_of, on_finer_grids, within_limits
 from rebatelab.planning.primal_dual import primal_dual
-from rebatelab.planning.problem import Problem
 from rebatelab.planning.rivals import with_rivals
 from rebatelab.planning.rounding import Offers, Steps
 from rebatelab.planning.search import dual, root
@@ -18,6 +17,8 @@ from rebatelab.planning.search import dual, root
 _SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
 # Tried rates that leave more than this share of the budget, for want of one that fits, give way.
 _MOST_IDLE = 0.5
+# They give way to whole percents, and to finer rates only if those do not fit either.
+_SHALLOW_STEPS = (0.01, 0.001, 0.0001)
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
         options = within_limits(problem, ladder.rates)
         rate = best_of(problem, options, budget)
         if campaign.settings.offers == "tried" and ladder.rates:
-            rate = _with_shallow_rates(problem, rate, budget, ladder.rates[0])
+            rate = _with_shallow_rates(campaign, rate, budget, ladder.rates[0])
         return Solution(rate, budget, rate, options)
 
     if not problem.curve.smooth:
@@ -93,17 +94,15 @@ def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
     return Solution(rate, budget, best, options)
 
 
-def _with_shallow_rates(problem: Problem, rate: Floats, budget: float, lowest: float) -> Floats:
+def _with_shallow_rates(campaign: Campaign, rate: Floats, budget: float, lowest: float) -> Floats:
     """`rate`, and lower rates than the `lowest` tried where the budget cannot pay for that one."""
+    problem = campaign.problem
     ceiling = np.minimum(problem.high, lowest)
-    for step in (0.01, 0.001, 0.0001):
+    cost = problem.curve.units(ceiling) * problem.price * ceiling * problem.outlay
+    for step in [campaign.step] if campaign.step else _SHALLOW_STEPS:
         left = budget - float(problem.spend(rate))
-        if left <= _MOST_IDLE * budget:
-            break
-        too_dear = (rate == 0) & (
-            problem.curve.units(ceiling) * problem.price * ceiling * problem.outlay > left
-        )
-        if not too_dear.any():
+        too_dear = (rate == 0) & (cost > left)
+        if left <= _MOST_IDLE * budget or not too_dear.any():
             break
         rest = replace(problem, low=rate, high=np.where(too_dear, ceiling, rate))
         rates = Steps(step).down(np.arange(step, lowest - step / 2, step))

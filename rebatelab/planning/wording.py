@@ -52,7 +52,7 @@ _WORDS = {
     Cause.LOSES: ("a rebate would lose {aim}", "No rebate: {deal}, which would lose {aim}"),
     Cause.TOO_COARSE: (
         "one step is too much",
-        "No rebate: one step of {rate} would cost {spend}, more than it can use",
+        "No rebate: it should get less than one step, and {rate} off would cost {spend}",
     ),
     Cause.TOO_DEAR: (
         "the budget is too small",
@@ -184,9 +184,10 @@ def unspent(campaign: Campaign, left: float, cause_codes: Ints, multiplier: floa
     reached = dict.fromkeys(limit for cause, limit in limits.items() if cause in found)
     if multiplier >= 1e-6 and campaign.confidence is not None:
         why = f"it is held back for a {campaign.confidence:.0%} chance of staying within the budget"
+    elif multiplier >= 1e-6 and isinstance(campaign.ladder, Offers):
+        why = f"no further offer fits into it ({option('offers', 'any')} allows other rates)"
     elif multiplier >= 1e-6:
-        next_rate = "offer" if isinstance(campaign.ladder, Offers) else "step"
-        why = f"it is too little to raise any product to its next useful {next_rate}"
+        why = "it does not pay for another step in any rate"
     elif reached:
         why = f"more would pass {' or '.join(reached)}, or lose {campaign.objective}"
     elif found & {Cause.LOSES, Cause.RIVALS, Cause.AT_BEST, Cause.AT_MIN_RATE}:
