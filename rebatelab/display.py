@@ -29,7 +29,7 @@ def amounts(column: pd.Series) -> pd.Series:
 def as_text(table: pd.DataFrame) -> str:
     """A table for a terminal, with words to the left and numbers to the right."""
     cells = table.reset_index(allow_duplicates=True).astype(str).fillna("")
-    columns = []
+    columns: list[list[str]] = []
     for (header, values), left in zip(cells.items(), _worded(cells), strict=True):
         # A terminal would act on the control characters in a name.
         texts = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)) for text in (header, *values)]

@@ -1,6 +1,5 @@
 """`Plan`: rates, what they should earn and cost, and how sure that is."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -13,12 +12,15 @@ from rebatelab.arrays import Floats, Ints, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.uncertainty import quantile
 from rebatelab.display import amounts, as_html, as_text, money, percent
-from rebatelab.errors import Note, choice, count, number, option
+from rebatelab.errors import Note, choice, count, number
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.design import Design
 from rebatelab.planning.listing import listed, names_of
+from rebatelab.planning.notes import notes_on
 from rebatelab.planning.settings import PlanSettings
-from rebatelab.planning.wording import labels, sentences, unspent
+from rebatelab.planning.wording import labels, sentences
+
+_NAME = 40  # characters shown, since some shops write a paragraph
 
 
 @dataclass(frozen=True)
@@ -151,10 +153,6 @@ class Plan:
         return pd.Series(said.remove_unused_categories(), self.demand.products, name="cause")
 
     @property
-    def _campaign(self) -> Campaign:
-        return self.campaign
-
-    @property
     def settings(self) -> PlanSettings:
         """The keywords that the plan was made with."""
         return self.campaign.settings
@@ -222,65 +220,8 @@ class Plan:
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        """What to know before acting on the plan, each with the money at stake."""
-        campaign, table, notes = self.campaign, self.table, []
-        if (left := self.budget - self.spend - self.trial_spend) > 0.005 * self.budget:
-            notes.append(Note(unspent(campaign, left, self.cause_codes, self.multiplier), left))
-        if self.gap is not None:
-            text = f"Unrounded rates would add at most {money(self.gap)} {campaign.objective}."
-            notes.append(Note(text, self.gap))
-        if self.gain > 0 > (profit := self.profit_gain or 0):
-            text = (
-                f"The plan raises revenue but lowers profit, by {money(-profit)}. "
-                f"To plan for profit, pass {option('objective', 'profit')}."
-            )
-            notes.append(Note(text, math.inf))
-        if campaign.fee and self.gain < 0:
-            text = "The rebates do not earn back the fixed fee: no campaign would do better."
-            notes.append(Note(text, math.inf))
-        notes += self._untried()
-        if self.design is not None:
-            notes += self.design.sentences()
-        if self.trial_spend:
-            text = (
-                f"A further {money(self.trial_spend)} is set aside for a randomized trial. "
-                "Its schedule gives every product's rate in each period."
-            )
-            notes.append(Note(text, math.inf))
-        elif self.weak and not (self.design and self.design.stake):
-            text = (
-                "The evidence that rebates pay here is too weak to act on. To get some, set part "
-                f"of the budget aside for a randomized trial: {option('explore', 0.2)}."
-            )
-            notes.append(Note(text, math.inf))
-        if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
-            text = (
-                f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
-                "the gain is net of that. With rivals, the plan is a local optimum."
-            )
-            notes.append(Note(text))
-        return tuple(notes)
-
-    def _untried(self) -> list[Note]:
-        """Notes on the rates for which the history has no direct evidence."""
-        campaign, rate, spend, notes = self.campaign, self.column("rate"), self.column("spend"), []
-        if (above := campaign.above_history(rate)).any():
-            products = count(above.sum(), "product")
-            text = f"Outside the history, so less certain: the rate of {products}."
-            notes.append(Note(text, spend[above].sum()))
-        if (below := campaign.below_tried(rate)).any():
-            remedy = f"To keep to tried rates, pass {option('offers', 'tried')}."
-            if self.settings.offers == "tried":
-                remedy = "Fewer days or a larger budget would pay for a tried rate."
-            if campaign.cap is not None or campaign.low.any() or campaign.band is not None:
-                remedy = ""
-            text = (
-                f"The rate of {count(below.sum(), 'product')} is below those that the shop has "
-                f"really tried, which start at {percent(campaign.tried.shallowest)}. Shoppers may "
-                f"overlook so small a rebate. {remedy}"
-            )
-            notes.append(Note(text.strip(), spend[below].sum()))
-        return notes
+        """What to know before acting on the plan."""
+        return notes_on(self)
 
     @cached_property
     def weak(self) -> bool:
@@ -321,9 +262,12 @@ class Plan:
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading."""
         shown = self.table.nlargest(rows, "spend").drop(columns="baseline")
-        for name in shown.select_dtypes("number"):
-            column = shown[name]
-            shown[name] = column.map(percent) if name.endswith("rate") else amounts(column)
+        for header in shown.select_dtypes("number"):
+            column = shown[header]
+            shown[header] = column.map(percent) if header.endswith("rate") else amounts(column)
+        if "name" in shown:
+            name = shown["name"]
+            shown["name"] = name.where(name.str.len() <= _NAME, name.str[: _NAME - 3] + "...")
         return shown.astype({"reason": "str"})
 
     def __repr__(self) -> str:

@@ -85,7 +85,8 @@ class Tried:
         rates = []
         for each in np.flatnonzero(kept & (often > 0)):
             inside = periods * (band == each)
+            rounded = min(int(each) * _ROUND, 99)
             # A shop that ran 12% or a third off keeps its own figure.
-            is_round = inside[min(each * _ROUND, 99)] >= inside.max() / 4
-            rates.append(int(min(each * _ROUND, 99) if is_round else inside.argmax()) / 100)
+            is_round = inside[rounded] >= inside.max() / 4
+            rates.append((rounded if is_round else int(inside.argmax())) / 100)
         return cls(tuple(rates), float((kept[band] & (periods > 0)).argmax()) / 100)

@@ -8,10 +8,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints
 from rebatelab.display import money, percent
-from rebatelab.errors import option
-from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.reasons import Cause
-from rebatelab.planning.rounding import Offers
 
 if TYPE_CHECKING:
     from rebatelab.planning.plan import Plan
@@ -165,33 +162,3 @@ def _examples(plan: "Plan", rows: Ints) -> tuple[Floats, Floats, Floats]:
 
 def _units(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 9.5 else f"{round(amount, 1 + (amount < 0.1)):g}"
-
-
-def unspent(campaign: Campaign, left: float, cause_codes: Ints, multiplier: float) -> str:
-    """Why so much of the budget is `left`."""
-    found = set(np.flatnonzero(np.bincount(cause_codes)).tolist())
-    limits = {
-        Cause.AT_HISTORY: f"the highest rates in the history ({option('max_rate')} can lift that)",
-        Cause.AT_TOP_OFFER: "the highest offer",
-        Cause.AT_MAX_RATE: option("max_rate"),
-        Cause.FIXED: option("max_rate"),
-        Cause.BARRED: option("max_rate"),
-        Cause.AT_STOCK: "the stock",
-        Cause.SELLS_OUT: "the stock",
-        Cause.AT_MAX_CHANGE: option("max_change"),
-    }
-    limits[Cause.OUT_OF_REACH] = limits[Cause.AT_HISTORY]
-    reached = dict.fromkeys(limit for cause, limit in limits.items() if cause in found)
-    if multiplier >= 1e-6 and campaign.confidence is not None:
-        why = f"it is held back for a {campaign.confidence:.0%} chance of staying within the budget"
-    elif multiplier >= 1e-6 and isinstance(campaign.ladder, Offers):
-        why = f"no further offer fits into it ({option('offers', 'any')} allows other rates)"
-    elif multiplier >= 1e-6:
-        why = "it does not pay for another step in any rate"
-    elif reached:
-        why = f"more would pass {' or '.join(reached)}, or lose {campaign.objective}"
-    elif found & {Cause.LOSES, Cause.RIVALS, Cause.AT_BEST, Cause.AT_MIN_RATE}:
-        why = f"spending it would lose {campaign.objective}"
-    else:
-        why = "the history shows nothing that it could buy"
-    return f"{money(left)} of the budget is left because {why}."

@@ -87,7 +87,7 @@ def test_sorting_a_plans_table_in_place_changes_nothing_else():
 
 
 @pytest.mark.parametrize(
-    "options", [{"explore": 0.3}, {"explore": 0.2, "offers": "tried"}], ids=str
+    "options", [{"explore": 0.3}, {"explore": 0.2, "offers": "tried"}, {"holdout": 0.25}], ids=str
 )
 def test_the_budget_for_a_target_pays_for_the_trial_too(fitted, options):
     target = 1.2 * rl.evaluate(fitted, 0, 56).revenue
