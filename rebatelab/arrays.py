@@ -1,6 +1,7 @@
 """Names for the array types of the kernels, and the few helpers that they share."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-Columns = dict[str, NDArray[Any]]  # named arrays whose first axis is the product
+Record = TypeVar("Record")  # a dataclass of arrays, or None, with a row per product
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
@@ -32,6 +33,13 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
 
 
-def joined(parts: list[Columns]) -> Columns:
-    """The columns of several sets of products as one."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def joined(parts: Iterable[Record]) -> Record:
+    """The records of several sets of products as one."""
+    first, *_ = records = list(parts)
+    names = [name for name, values in vars(first).items() if values is not None]
+    return type(first)(**{n: np.concatenate([getattr(r, n) for r in records]) for n in names})
+
+
+def taken(record: Record, rows: Any) -> Record:
+    """A record for some of its products, or for all in another order."""
+    return type(record)(**{n: v[rows] for n, v in vars(record).items() if v is not None})

@@ -7,50 +7,55 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rebatelab.arrays import Columns, Floats
-from rebatelab.demand.blocks import PRICE, RATE, Block
-from rebatelab.demand.calendar import Calendar
+from rebatelab.arrays import Floats
+from rebatelab.demand import forecast
+from rebatelab.demand.blocks import PRICE, RATE, Block, Members
+from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.curves import Curve, curve_at
+from rebatelab.demand.design import Design
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.likelihood import fit_alone
 from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooled import design_for, fit_pooled
+from rebatelab.demand.pooling import pool
+from rebatelab.demand.results import Estimates
+from rebatelab.demand.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Batch:
     model: str
     calendar: Calendar
-    fitted: Columns  # each (shop, product, ...)
+    estimates: Estimates  # each (shop, product, ...)
 
     def curve(self, price: Floats, days: float, draw: Floats | float = 0.0) -> Curve:
         """Units over the next `days`, with the rebate slope moved by `draw` standard errors."""
-        fitted, calendar = self.fitted, self.calendar
-        nudge = draw * np.nan_to_num(fitted["errors"][..., RATE])
-        intercept = fitted["intercept"] - nudge * fitted["typical"][..., RATE]
-        slopes = fitted["slopes"][..., PRICE], fitted["slopes"][..., RATE] + nudge
-        factors = fitted.get("weekday"), fitted.get("month")
-        periods = calendar.periods_in(calendar.next_day, days, *factors)
+        found = self.estimates
+        nudge = draw * np.nan_to_num(found.errors[..., RATE])
+        intercept = found.intercept - nudge * found.typical[..., RATE]
+        slopes = found.slopes[..., PRICE], found.slopes[..., RATE] + nudge
+        day, share = self.calendar.ahead(self.calendar.next_day, days)
+        by_weekday = np.bincount(weekday_of(day), share, 7)
+        periods = share.sum() if found.weekday is None else found.weekday @ by_weekday
         return curve_at(self.model, intercept, *slopes, price, periods)
 
 
 def fit_batch(model: str, price: Floats, rate: Floats, units: Floats) -> Batch:
     shops, products, days = units.shape
-    calendar, series = Calendar.daily(days), shops * products
+    calendar, place = Calendar.daily(days), np.arange(shops * products)
     if model in FORMS:
-        starts = np.arange(series) * days
-        fitted = least_squares(model, starts, price.ravel(), rate.ravel(), units.ravel())
+        found = least_squares(model, place * days, price.ravel(), rate.ravel(), units.ravel())
     else:
-        none = np.zeros(series, int)
-        about = {"category": np.arange(series) // products, "unlisted": none, "controls": none}
-        terms = np.array([np.log(price), rate]).reshape(2, series, days)
-        block = Block.of(
-            0, units.reshape(series, days), np.ones((series, days), bool), terms, about
-        )
+        members = Members(place, place // products, *[0 * place] * 3)
+        terms = np.array([np.log(price), rate]).reshape(2, -1, days)
+        block = Block.of(0, units.reshape(-1, days), np.ones(terms.shape[1:], bool), terms, members)
         if model == "poisson":
-            fitted = fit_alone(block)
+            found = fit_alone(block)
         else:
-            design = design_for(calendar, ["price", "rate"], np.ones(2), np.arange(shops))
-            fitted = fit_pooled(Parts([block]), design, calendar)[0]
-    shaped = {name: v.reshape(shops, products, *v.shape[1:]) for name, v in fitted.items()}
-    return Batch(model, calendar, shaped)
+            timeline = Timeline.plain(calendar)
+            design = Design(["price", "rate"], np.zeros(0), timeline, np.arange(shops))
+            fittings, hyper = pool(Parts([block]), design)
+            levels = forecast.recent_levels(fittings, design, hyper)
+            found = forecast.estimates(fittings, design, hyper, levels)
+    arrays = {name: v for name, v in vars(found).items() if v is not None}
+    shaped = {name: v.reshape(shops, products, *v.shape[1:]) for name, v in arrays.items()}
+    return Batch(model, calendar, Estimates(**shaped))

@@ -4,20 +4,31 @@ Products with similar spans share a block, so the cells are never many more than
 count, however unequal the histories are. Each block fits in the processor's cache.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rebatelab.arrays import Columns, Floats, Ints, Mask, ranges
+from rebatelab.arrays import Floats, Ints, Mask, ranges, taken
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.gaps import Gaps
 from rebatelab.demand.history import History
 from rebatelab.demand.least_squares import CONSTANT
 
-PRICE, RATE = 0, 1  # the first two terms; controls follow, then rivals and past demand
+PRICE, RATE = 0, 1  # the first two terms; controls follow, and then the rest
 _CELLS = 2**16
 _PRODUCTS = 2**10
+
+
+@dataclass(frozen=True)
+class Members:
+    """A block's products."""
+
+    place: Ints  # in the whole history
+    category: Ints
+    zeros: Ints  # missing periods taken as having no sale, and as gaps
+    gaps: Ints
+    unlisted: Ints  # zeros that count but have no cell
 
 
 @dataclass(frozen=True)
@@ -28,21 +39,31 @@ class Block:
     terms: Floats  # (term, product, period), less `centre`
     centre: Floats  # (product, term)
     reach: Floats  # (product, term): highest less lowest
-    about: Columns  # per product: its place in the history, its shop, its category
+    members: Members
     inferred: bool = False  # some live cells are zeros that had no row
-    # Where `terms` are proxies: the flat cells that had a row, and their real terms less the proxy.
+    # Where `terms` are proxies: the flat cells that had a row, and their first-stage residuals.
     sold: Ints = field(default_factory=lambda: np.zeros(0, int))
-    surprise: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    trust: float = 1.0  # in the units sold on those days, as evidence on the surprises
+    first_stage: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    trust: float = 1.0  # in the units sold on those days, as evidence on those residuals
 
     @classmethod
-    def of(cls, start: int, units: Floats, seen: Mask, terms: Floats, about: Columns) -> "Block":
+    def of(cls, start: int, units: Floats, seen: Mask, terms: Floats, members: Members) -> "Block":
         """A block whose cells count where they were `seen`."""
-        return cls(start, units, seen, *centred(terms, seen), about)
+        return cls(start, units, seen, *centred(terms, seen), members)
 
     @property
     def window(self) -> slice:
         return slice(self.start, self.start + self.units.shape[1])
+
+    def extended(self, more: Floats) -> "Block":
+        """The block with further terms, which are known in every live cell."""
+        terms, centre, reach = centred(more, self.live)
+        return replace(
+            self,
+            terms=np.concatenate([self.terms, terms]),
+            centre=np.hstack([self.centre, centre]),
+            reach=np.hstack([self.reach, reach]),
+        )
 
 
 def centred(terms: Floats, seen: Mask) -> tuple[Floats, Floats, Floats]:
@@ -55,16 +76,23 @@ def centred(terms: Floats, seen: Mask) -> tuple[Floats, Floats, Floats]:
     return terms, centre.T, (reach * varies).T
 
 
-def split(history: History, calendar: Calendar, gaps: Gaps, about: Columns) -> Iterator[Block]:
+def split(
+    history: History,
+    calendar: Calendar,
+    gaps: Gaps,
+    members: Members,
+    of_rate: Callable[[Floats], list[Floats]],
+) -> Iterator[Block]:
+    """The blocks, whose terms are log price, rate, the controls, and any `of_rate`."""
     period = calendar.index(history.day)
     # One or two rows settle no slope, so their zeros need counting but no cells.
     inferred = (gaps.zeros > 0) & (history.rows > 2)
     first = np.where(inferred, gaps.first, period[history.starts])
     last = np.where(inferred, gaps.last, period[history.ends])
-    about = about | {"unlisted": np.where(inferred, 0, gaps.zeros)}
+    members = replace(members, unlisted=np.where(inferred, 0, gaps.zeros))
     size = 2 ** np.ceil(np.log2(np.maximum(last - first + 1, 32))).astype(int)
     kind = (size * len(calendar) + first // size) * 2 + inferred
-    order = np.lexsort((about["category"], kind))
+    order = np.lexsort((members.category, kind))
     for alike in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
         width = last[alike].max() - first[alike].min() + 1
         pieces = -(-len(alike) // np.clip(_CELLS // width, 1, _PRODUCTS))
@@ -75,15 +103,16 @@ def split(history: History, calendar: Calendar, gaps: Gaps, about: Columns) -> I
             cell = line * (stop - start) + period[rows] - start
             columns = [np.log(history.price[rows]), history.rate[rows]]
             columns += [values[rows] for values in history.controls.values()]
+            columns += of_rate(columns[RATE])
             grid = np.zeros((len(columns) + 2, len(chosen), stop - start))
             for layer, values in zip(grid, [*columns, history.units[rows], 1], strict=True):
                 layer.ravel()[cell] = values
-            own = {name: values[chosen] for name, values in about.items()}
+            own = taken(members, chosen)
             block = Block.of(int(start), grid[-2].copy(), grid[-1] > 0, grid[:-2], own)
             if inferred[chosen[0]]:
                 span = np.arange(start, stop)
                 live = (span >= first[chosen, None]) & (span <= last[chosen, None])
-                live &= calendar.recorded[span]
+                live &= calendar.complete[span]
                 after = np.flatnonzero(gaps.gap_before[rows])
                 lengths = cell[after] - cell[after - 1] - 1
                 live.ravel()[ranges(cell[after - 1] + 1, lengths)] = False

@@ -1,20 +1,21 @@
-"""The periods of a history, numbered from 0, and the weekdays, months and trend over them.
+"""The periods of a history, numbered from 0, and which of them the shop was open in.
 
 Days are counted from 1970-01-01, as NumPy does.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask
+from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.sales import period_of
 
 PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
-# A year and a quarter: with less, no month has come twice, and growth could pass for a season.
-SEASON_DAYS = 450
-_TREND_DAYS = 56
+# Chance leaves a stretch without a sale once in a thousand when it should hold seven.
+SURPRISING = 7
+# A weekday that is open this often is always open, but for holidays.
+_REGULAR = 0.75
+_RECENT_DAYS = 182  # opening days are taken from the latest half year
 
 
 def weekday_of(day: Ints) -> Ints:
@@ -38,40 +39,43 @@ def weekly(values: Floats, week: int) -> Floats:
 class Calendar:
     period: str
     first_day: int
-    recorded: Mask  # per period: False where the whole shop is missing from the record
-    open_weekdays: Mask
+    recorded: Mask  # per period: False where the shop was closed or is missing from the record
+    opening: Floats  # per weekday: the share of weeks in which the shop opens on it
     cut_short: tuple[int, ...] = ()  # first or last periods that the export covers only in part
 
     @classmethod
     def daily(cls, days: int, first_day: int = 0) -> "Calendar":
-        return cls("day", first_day, np.ones(days, bool), np.ones(7, bool))
+        return cls("day", first_day, np.ones(days, bool), np.ones(7))
 
     @classmethod
-    def of(cls, days: Ints, rows: Ints, units: Floats) -> "Calendar":
-        """The calendar of a history with these `rows` and `units` on each of the sorted `days`."""
+    def of(cls, days: Ints, rows: Ints | Floats, units: Floats) -> "Calendar":
+        """The calendar of a history in which `rows` products sold `units` on the sorted `days`."""
         period = period_of(days.astype("datetime64[D]"))
-        bare = cls(period, int(days[0]), np.ones(0, bool), np.ones(7, bool))
-        per_period = np.bincount(bare.index(days), rows)
-        # Chance leaves a period empty once in a thousand when it should hold seven rows.
-        recorded = (per_period > 0) | (per_period.mean() < 7)
-        open_weekdays = bare.open_weekdays
-        if period == "day" and len(recorded) >= 28 and rows.sum() >= 60:
-            seen = np.bincount(weekday_of(days), minlength=7) > 0
-            open_weekdays = seen if seen.sum() >= 2 else open_weekdays
-            recorded &= open_weekdays[weekday_of(days[0] + np.arange(len(recorded)))]
-        cut_short = []
-        if len(recorded) > 4 * bare.week:
-            sold = np.bincount(bare.index(days), units)
-            for end, inward in ((0, 1), (len(sold) - 1, -1)):
-                edge, *alike = sold[end :: inward * bare.week][:7]
-                # A holiday among those alike says nothing of what is usual.
-                least = min(filter(None, alike), default=0)
-                if least >= 50 and edge < least / 2:
-                    cut_short.append(end)
-        return cls(period, int(days[0]), recorded, open_weekdays, tuple(cut_short))
+        bare = cls(period, int(days[0]), np.ones(0, bool), np.ones(7))
+        sold = np.bincount(bare.index(days), units)
+        selling = np.bincount(bare.index(days), rows) * (sold > 0)
+        weekday = weekday_of(bare.day(np.arange(len(sold))))
+        opening = bare.opening
+        # With four weeks and sixty sales, a weekday without any is no accident.
+        if period == "day" and len(sold) >= 28 and selling.sum() >= 60:
+            opening = 1.0 * (np.bincount(weekday, selling, 7) > 0)
+        recorded = opening[weekday] > 0
+        recorded[recorded] = ~_closed(selling[recorded])
+        if period == "day" and len(sold) >= 28:
+            opening = opening * _opening(recorded[-_RECENT_DAYS:], weekday[-_RECENT_DAYS:])
+        return cls(period, int(days[0]), recorded, opening, _cut_short(sold, bare.week))
 
     def __len__(self) -> int:
         return len(self.recorded)
+
+    @property
+    def open_weekdays(self) -> Mask:
+        return self.opening > 0
+
+    @property
+    def complete(self) -> Mask:
+        """Per period: the shop was open, and the export covers all of it."""
+        return self.recorded & ~np.isin(np.arange(len(self)), self.cut_short)
 
     @property
     def period_days(self) -> float:
@@ -88,10 +92,15 @@ class Calendar:
         return int(self.day(np.array(len(self))))
 
     def index(self, day: Ints) -> Ints:
-        """The period that each day begins."""
+        """The period that each day begins, give or take three days where periods are weeks."""
+        return self.containing(day + 3 if self.period == "week" else day)
+
+    def containing(self, day: Ints) -> Ints:
+        """The period that each day lies in."""
         if self.period == "month":
             return month_of(day) - month_of(self.first_day)
-        return day - self.first_day if self.period == "day" else (day - self.first_day + 3) // 7
+        since = day - self.first_day
+        return since if self.period == "day" else since // 7
 
     def day(self, index: Ints) -> Ints:
         """The first day of each period."""
@@ -100,44 +109,36 @@ class Calendar:
             return months.astype("datetime64[D]").astype(np.int64)
         return self.first_day + index * int(self.period_days)
 
-    def month(self, index: Ints) -> Ints:
-        """The month in the middle of each period. January is 0."""
-        return month_of(self.day(index) + int(self.period_days / 2)) % 12
-
-    def trend(self, index: Ints) -> Floats:
-        """Ramps that each rise from -1 to 0 over one stretch of the history, and then stay.
-
-        Any mix of them is a broken line that ends at 0, so a forecast keeps the latest level.
-        """
-        days = len(self) * self.period_days
-        stretches = int(np.clip(round(days / _TREND_DAYS), 1, 4 if days >= SEASON_DAYS else 6))
-        position = index[:, None] * stretches / max(len(self) - 1, 1)
-        return np.clip(position - np.arange(stretches), 0, 1) - 1
-
-    @cached_property
-    def terms(self) -> dict[str, Floats]:
-        """The regressors that the history is long and fine enough for, a row per period."""
-        index = np.arange(len(self))
-        terms = {"trend": self.trend(index)}
-        if self.period == "day":
-            terms["weekday"] = np.eye(7)[weekday_of(self.day(index))]
-        if len(self) * self.period_days >= SEASON_DAYS:
-            terms["month"] = np.eye(12)[self.month(index)]
-        if self.cut_short:
-            terms["cut short"] = 1.0 * (index[:, None] == self.cut_short)
-        return terms
-
-    def periods_in(
-        self, start: int, days: float, weekday: Floats | None, month: Floats | None
-    ) -> Floats | float:
-        """How many ordinary periods' sales fall in `days` from day `start`.
-
-        `weekday` and `month` hold each product's sales on those, relative to an ordinary period.
-        """
+    def ahead(self, start: int, days: float) -> tuple[Ints, Floats]:
+        """Each of `days` from day `start`, and how much of an open period it is."""
         day = start + np.arange(np.ceil(days), dtype=int)
-        weight = np.minimum(days - (day - start), 1)
-        periods = np.bincount(weekday_of(day), weight, 7) * self.open_weekdays / self.period_days
-        total = periods.sum() if weekday is None else weekday @ periods
-        if month is None:
-            return total
-        return total * (month @ np.bincount(month_of(day) % 12, weight / days, 12))
+        share = np.minimum(days - (day - start), 1) * self.opening[weekday_of(day)]
+        return day, share / self.period_days
+
+
+def _closed(selling: Floats) -> Mask:
+    """Runs of periods without any sale that are too long for chance, given the products selling."""
+    empty = selling == 0
+    run = np.cumsum(~empty)
+    return empty & (np.bincount(run, empty)[run] * selling.mean() >= SURPRISING)
+
+
+def _opening(recorded: Mask, weekday: Ints) -> Floats:
+    """By weekday, the share of days open. Weeks that were closed throughout are not counted."""
+    week = np.cumsum(weekday == 0)
+    counted = np.bincount(week, recorded)[week] > 0
+    share = ratio(np.bincount(weekday, recorded, 7), np.bincount(weekday, counted, 7), 1)
+    return np.where(share >= _REGULAR, 1, share)
+
+
+def _cut_short(sold: Floats, week: int) -> tuple[int, ...]:
+    """The ends that sold under half as much as each of the six like periods next to them."""
+    ends = []
+    for end, inward in ((0, 1), (len(sold) - 1, -1)) if len(sold) > 4 * week else ():
+        edge, *alike = sold[end :: inward * week][:7]
+        # A holiday among those alike says nothing of what is usual, and under 50 units may halve
+        # by chance.
+        least = min(filter(None, alike), default=0)
+        if least >= 50 and 0 < edge < least / 2:
+            ends.append(end)
+    return tuple(ends)

@@ -1,43 +1,28 @@
 """`fit`: from a sales table to a `Demand`, through the array kernels."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rebatelab.arrays import Columns, Floats, Ints, joined, ratio
-from rebatelab.demand import interactions
-from rebatelab.demand.blocks import Block, split
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.gaps import find_gaps, with_zero_rows
-from rebatelab.demand.history import History
-from rebatelab.demand.least_squares import FORMS, least_squares
-from rebatelab.demand.level import Shocks
-from rebatelab.demand.likelihood import fit_alone
+from rebatelab.arrays import Ints, joined, taken
+from rebatelab.demand.counts import Fitted, fit_counts
+from rebatelab.demand.gaps import with_zero_rows
+from rebatelab.demand.history import History, codes
+from rebatelab.demand.least_squares import FORMS, least_squares, with_two_slopes
 from rebatelab.demand.model import Demand
+from rebatelab.demand.notes import assumptions
+from rebatelab.demand.outlook import Outlook
 from rebatelab.demand.partitions import histories_of
 from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooled import SHOCK_GROUPS, design_for, fit_pooled, shock_sums
-from rebatelab.demand.proxies import with_proxies
-from rebatelab.demand.results import Errors, Facts, Groups
+from rebatelab.demand.results import Errors, Estimates, Facts
 from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.tabulation import assumptions, tabulate
+from rebatelab.demand.survey import Promotions, Survey
+from rebatelab.demand.tabulation import tabulate
 from rebatelab.errors import warn
 from rebatelab.sales import as_names
-
-
-@dataclass(frozen=True)
-class _Catalogue:
-    """What every partition must agree on."""
-
-    calendar: Calendar
-    categories: pd.Index
-    groups: pd.Index
-    rivals: str | None
-    missing: str
-    offsets: dict[str, int]  # each partition's first place, by its first product
+from rebatelab.sales.events import read_events
 
 
 def fit(
@@ -54,175 +39,137 @@ def fit(
 ) -> Demand:
     """Fit a demand curve to each product.
 
-    `sales` is a sales table, anything that `read_sales` takes, a Dask DataFrame or a folder of
-    Parquet files. `controls` are columns that move sales apart from price and rebate. Products
-    that share a value of the column `rivals` affect each other. `past_demand` counts the dip after
-    a promotion. `missing` says whether periods without a row had no sale ("zero") or are gaps in
-    the record ("gap"); by default that is judged for each product.
-    """
-    settings = FitSettings(
-        model, tuple(as_names(controls)), rivals, past_demand, missing, events, country, depth
-    )
-    controls = settings.controls
-    histories = histories_of(sales, controls, rivals)
-    surveys = list(histories.gather(_survey))
-    labels = pd.concat([survey[0] for survey in surveys])
-    dated = pd.concat([survey[1] for survey in surveys]).groupby(level=0).sum()
-    firsts = np.cumsum([0, *(len(survey[0]) for survey in surveys)])
-    catalogue = _Catalogue(
-        Calendar.of(dated.index.to_numpy(), dated["rows"].to_numpy(), dated["units"].to_numpy()),
-        _distinct(labels, "category"),
-        _distinct(labels, rivals),
-        rivals,
-        missing,
-        {survey[0].index[0]: first for survey, first in zip(surveys, firsts, strict=False)},
-    )
-    tried = pd.concat(histories.gather(History.tried))
-    spans = np.concatenate(list(histories.gather(History.promotion_spans)))
-    shocks = Shocks.none()
-    if model in FORMS:
-        fitted = joined(list(histories.gather(_fit_least_squares, model, catalogue)))
-    else:
-        scales = _control_scales(np.sum([survey[2] for survey in surveys], axis=0))
-        fitted, shocks = _fit_counts(histories, model, catalogue, scales, past_demand)
-    fitted["category"] = _codes(labels, "category", catalogue.categories)
-    if "cost" in labels:
-        fitted["cost"] = labels["cost"].to_numpy(float, na_value=np.nan)
+    Parameters
+    ----------
+    sales : table, path or Dask DataFrame
+        A sales table, anything that `read_sales` takes, or a folder of Parquet files. The fit
+        learns from `posted_rate` where there is one, and leaves out rows with `in_stock` 0.
+    model : {"pooled", "poisson", "linear", "log-linear"}
+        "pooled" is log E[units] = a + b log(price) + c rate, with slopes shrunk toward the
+        category's and the shop's, and with weekdays, trend, season, events and launches. "poisson"
+        is that curve for each product alone, with no calendar. "linear" and "log-linear" are the
+        paper's least-squares regressions; "linear-np" and "log-linear-np" give them one slope for
+        the net price.
+    controls : sequence of str
+        Numeric columns that move sales apart from price and rebate, such as advertising.
+    rivals : str, optional
+        Products that share a value of this column affect each other's sales.
+    past_demand : bool
+        Count the dip in the week after a promotion.
+    missing : {"auto", "zero", "gap"}
+        Whether periods without a row had no sale, or are gaps in the record. By default that is
+        judged for each product.
+    events : table or path, optional
+        Past and future events, with `name`, `start`, `end` and perhaps the `uplift` expected
+        (0.5 or "50%" for half as much again). Black Friday and Christmas are always known.
+    country : str, optional
+        A code such as "GB" or "DE-BY", whose public holidays join the events.
+    depth : bool
+        Let shallow and deep rebates depart from one slope, in a shape that all products share.
 
-    table, details = tabulate(model, fitted, labels, controls, rivals)
-    notes = assumptions(model, fitted, table, catalogue.calendar)
-    for note in notes:
+    The last five but `missing` need the pooled model.
+
+    Returns
+    -------
+    Demand
+
+    References
+    ----------
+    Agrawal, Ieong and Velu (2011), equations 2 and 3. The pooled model is in docs/methods.md.
+    """
+    controls = tuple(as_names(controls))
+    events = None if events is None else read_events(events)
+    settings = FitSettings(model, controls, rivals, past_demand, missing, events, country, depth)
+    histories = histories_of(sales, controls, rivals)
+    survey = Survey.of(histories, rivals)
+    fitted = (_fit_least_squares if model in FORMS else fit_counts)(histories, survey, settings)
+    demand = _assembled(fitted, survey, settings)
+    for note in demand.notes:
         warn(note)
-    d = details
+    return demand
+
+
+def _fit_least_squares(histories: Parts, survey: Survey, settings: FitSettings) -> Fitted:
+    found, absent = zip(*histories.gather(_least_squares, survey, settings), strict=True)
+    estimates, gaps = joined(found), np.concatenate(absent)
+    if settings.model.endswith("-np"):
+        estimates = with_two_slopes(settings.model, estimates)
+    return Fitted(estimates, Promotions.ends(histories, survey), 0 * gaps, gaps)
+
+
+def _least_squares(
+    history: History, survey: Survey, settings: FitSettings
+) -> tuple[Estimates, Ints]:
+    """A partition's estimates, and how many periods each product lacks."""
+    calendar = survey.calendar
+    position = np.cumsum(calendar.recorded)
+    first, last = (calendar.index(history.day[at]) for at in (history.starts, history.ends))
+    absent = np.maximum(position[last] - position[first] + 1 - history.rows, 0)
+    if settings.missing == "zero":
+        history = with_zero_rows(history, calendar, "zero")
+    rows = (history.starts, history.price, history.rate, history.units)
+    return least_squares(settings.model, *rows, list(history.controls.values())), absent
+
+
+def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
+    """The results as a `Demand`, with products in order of name."""
+    labels, found, presence = survey.labels, fitted.estimates, fitted.presence
+    order: Any = slice(None) if labels.index.is_monotonic_increasing else labels.index.argsort()
+    sold, controls = survey.observed.units > 0, slice(2, 2 + len(settings.controls))
     facts = Facts(
-        d["category"],
-        1.0 * d["selling"],
-        d["estimated"],
-        np.zeros(len(table), bool),
-        d["personal_rate"],
-        d.get("cost"),
+        category=codes(survey.labels, "category", survey.categories),
+        presence=1.0 * sold if presence is None else presence.chance,
+        estimated=found.estimated[:, 1],
+        new=np.zeros(len(sold), bool) if presence is None else presence.new,
+        personal_rate=survey.observed.personal_rate,
+        usual_controls=found.usual[:, controls],
+        control_effect=np.vecdot(found.slopes[:, controls], found.usual[:, controls])
+        if found.control_effect is None
+        else found.control_effect,
+        cost=labels["cost"].to_numpy(float, na_value=np.nan) if "cost" in labels else None,
+        carry=found.carry,
     )
     errors = Errors(
-        d["typical"],
-        d["level_variance"],
-        d.get("dispersion"),
-        d.get("variance"),
-        d.get("shared_errors"),
+        found.typical, found.level_variance, found.dispersion, found.variance, found.shared
     )
-    groups = Groups(d["group"], d["share"], d["usual_rate"]) if rivals else None
-    tried["product"] = table.index.get_indexer(tried["product"])
-    longest = spans.max() + catalogue.calendar.period_days if len(spans) else 0.0
-    return Demand(
-        model,
+    table = tabulate(fitted, survey, settings).iloc[order]
+    tried, rank = fitted.promotions.tried, np.zeros(len(sold), int)
+    rank[order] = np.arange(len(sold))
+    demand = Demand(
+        settings.model,
         table,
-        controls,
-        rivals,
-        notes,
-        catalogue.calendar,
-        details,
-        shocks,
-        settings,
-        table.index,
-        facts,
-        errors,
-        groups,
-        None,
-        tried,
-        longest,
+        settings.controls,
+        settings.rivals,
+        assumptions(fitted, survey, settings),
+        settings=settings,
+        calendar=survey.calendar,
+        products=table.index,
+        facts=taken(facts, order),
+        errors=taken(errors, order),
+        groups=fitted.groups and taken(fitted.groups, order),
+        tried=tried.assign(product=rank[tried["product"]]),
+        longest_promotion=fitted.promotions.longest,
+        reading=survey.reading,
     )
-
-
-def _survey(history: History) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
-    """A partition's products, its rows and units per day, and the moments of its controls."""
-    first = history.day.min()
-    since = history.day - first
-    dated = pd.DataFrame({"rows": np.bincount(since), "units": np.bincount(since, history.units)})
-    moments = [[len(v), v.sum(), v @ v] for v in history.controls.values()]
-    dated = dated.set_axis(dated.index + first)[dated["rows"].to_numpy() > 0]
-    return history.labels.set_axis(history.products), dated, np.array(moments).reshape(-1, 3)
-
-
-def _control_scales(moments: Floats) -> Floats:
-    rows, total, squares = moments.T
-    spread = np.sqrt(np.maximum(squares / rows - (total / rows) ** 2, 0))
-    return ratio(spread**2, spread, 1)
-
-
-def _distinct(labels: pd.DataFrame, name: str | None) -> pd.Index:
-    if name is None or name not in labels:
-        return pd.Index([], dtype="str")
-    return pd.Index(labels[name].dropna().astype("str").unique()).difference([""])
-
-
-def _codes(labels: pd.DataFrame, name: str | None, distinct: pd.Index) -> Ints:
-    """Each product's place among the `distinct` labels. Those without one come last, together."""
-    if distinct.empty:
-        return np.zeros(len(labels), int)
-    return distinct.get_indexer(labels[name].astype("str")) % (len(distinct) + 1)
-
-
-def _fit_least_squares(history: History, model: str, catalogue: _Catalogue) -> Columns:
-    facts = history.facts()
-    position = np.cumsum(catalogue.calendar.recorded)
-    first, last = (
-        catalogue.calendar.index(history.day[at]) for at in (history.starts, history.ends)
+    if (pooled := fitted.pooled) is None:
+        return demand
+    found, seasons = taken(found, order), pooled.seasons
+    assert presence and found.calendar is not None
+    assert found.weekday is not None and found.shift is not None
+    outlook = Outlook(
+        pooled.timeline,
+        taken(presence, order),
+        pooled.series[demand.facts.category],
+        seasons.smooth,
+        seasons.peaks,
+        found.calendar,
+        found.weekday,
+        found.shift,
     )
-    absent = position[last] - position[first] + 1 - history.rows
-    facts |= {"zeros": 0 * absent, "gaps": absent * (catalogue.missing == "auto")}
-    if catalogue.missing == "zero":
-        history = with_zero_rows(history, catalogue.calendar, "zero")
-    rows = (history.starts, history.price, history.rate, history.units)
-    fitted = least_squares(model, *rows, list(history.controls.values()))
-    return facts | fitted | {"stopped": np.zeros(len(absent), bool)}
-
-
-def _blocks(history: History, catalogue: _Catalogue) -> Iterator[Block]:
-    gaps = find_gaps(history, catalogue.calendar, catalogue.missing)
-    group = _codes(history.labels, catalogue.rivals, catalogue.groups)
-    about = history.facts() | {
-        "place": catalogue.offsets[history.products[0]] + np.arange(len(group)),
-        "category": _codes(history.labels, "category", catalogue.categories),
-        "group": group,
-        "grouped": group < len(catalogue.groups),
-        "controls": np.full(len(group), len(history.controls)),
-        "zeros": gaps.zeros * (catalogue.missing == "auto"),
-        "gaps": gaps.gaps * (catalogue.missing == "auto"),
-        "stopped": gaps.stopped,
-    }
-    return split(history, catalogue.calendar, gaps, about)
-
-
-def _is_inferred(block: Block) -> bool:
-    return block.inferred
-
-
-def _fit_counts(
-    histories: Parts, model: str, catalogue: _Catalogue, scales: Floats, past_demand: bool
-) -> tuple[Columns, Shocks]:
-    calendar = catalogue.calendar
-    blocks = histories.expand(_blocks, catalogue)
-    if any(list(blocks.gather(_is_inferred))):
-        blocks = with_proxies(blocks, calendar)
-    kinds = ["price", "rate", *["control"] * len(scales)]
-    if catalogue.rivals:
-        blocks = interactions.with_rivals(blocks, len(catalogue.groups) + 1, len(calendar))
-        kinds += ["rivals", "spread"]
-    if past_demand:
-        blocks = blocks.map(interactions.with_past, calendar.week)
-        kinds += ["past rate", "past demand"]
-    sizes = np.ones(len(kinds))
-    sizes[2 : 2 + len(scales)] = scales
-    design = design_for(calendar, kinds, sizes, np.zeros(len(catalogue.categories) + 1, int))
-
-    if model == "poisson":
-        fitted, shocks = joined(list(blocks.gather(fit_alone))), Shocks.none()
-    else:
-        fitted, fittings = fit_pooled(blocks, design, calendar)
-        sums = np.zeros((6, min(len(design.shop_of), SHOCK_GROUPS), len(calendar)))
-        for groups, window, values in fittings.gather(shock_sums, design):
-            sums[:, groups, window] += values
-        shocks = Shocks.measure(sums, calendar)
-        fitted = shocks.widened(fitted)
-    order = np.argsort(fitted["place"])
-    fitted = {name: values[order] for name, values in fitted.items()}
-    return (interactions.sustained(fitted) if past_demand else fitted), shocks
+    return replace(
+        demand,
+        outlook=outlook,
+        shocks=seasons.shocks,
+        depth=pooled.depth,
+        shop_sales=pooled.shop_sales,
+    )

@@ -1,7 +1,7 @@
 """The sales table as arrays, with each product's rows together and in order of date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rebatelab.arrays import Columns, Floats, Ints, ratio
+from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.errors import SalesError
 from rebatelab.sales import as_names, as_sales, read_sales
 
@@ -24,7 +24,9 @@ class History:
     units: Floats
     controls: dict[str, Floats]
     labels: pd.DataFrame  # per product, from its latest row: category, cost, group of rivals
-    paid: Floats  # the rate with personal discounts
+    paid: Floats | None = None  # the rate with personal discounts, where `rate` is without
+    sold_out: Mask | None = None
+    reading: dict[str, Any] = field(default_factory=dict)  # how the sales were read
 
     @classmethod
     def of(cls, sales: Any, controls: Sequence[str] = (), rivals: str | None = None) -> "History":
@@ -41,12 +43,16 @@ class History:
         named = [name for name in dict.fromkeys(["category", "cost", rivals]) if name in sales]
         labels = sales[named].iloc[latest if isinstance(order, slice) else order[latest]]
         price, rate, units = (sales[n].to_numpy(float)[order] for n in ("price", "rate", "units"))
-        paid = rate
+        paid = sold_out = None
         if "posted_rate" in sales:
             posted = sales["posted_rate"].to_numpy(float, na_value=np.nan)[order]
-            rate = np.where(np.isnan(posted), paid, posted)
+            paid, rate = rate, np.where(np.isnan(posted), rate, posted)
+        if "in_stock" in sales:
+            sold_out = sales["in_stock"].to_numpy(float, na_value=np.nan)[order] < 1
         numbers = {name: control_values(sales, name)[order] for name in controls}
-        return cls(products, starts, day, price, rate, units, numbers, labels, paid)
+        rows = day, price, rate, units, numbers
+        reading = sales.attrs.get("reading", {})
+        return cls(products, starts, *rows, labels, paid, sold_out, reading)
 
     @cached_property
     def rows(self) -> Ints:
@@ -62,35 +68,27 @@ class History:
         """The sum of a value per row for each product."""
         return np.add.reduceat(values, self.starts, dtype=float)
 
-    def facts(self) -> Columns:
-        """What the rows say of each product before any curve is fitted."""
-        return {
-            "price": self.price[self.ends],
-            "rows": self.rows,
-            "personal_rate": np.zeros(len(self.rows))
-            if self.paid is self.rate
-            else ratio(self.total((self.paid - self.rate) * self.units), self.total(self.units)),
-            "units": self.total(self.units),
-            "lowest_rate": np.minimum.reduceat(self.rate, self.starts),
-            "highest_rate": np.maximum.reduceat(self.rate, self.starts),
-        }
+    def owners(self) -> Ints:
+        """Each row's product."""
+        return np.repeat(np.arange(len(self.starts)), self.rows)
 
-    def tried(self) -> pd.DataFrame:
-        """By product, and rate to the nearest percent: in how many `periods` it was posted."""
-        rows = np.flatnonzero(self.rate >= 0.005)
-        owner = np.searchsorted(self.starts, rows, side="right") - 1
-        percent = np.minimum(np.rint(100 * self.rate[rows]), 99).astype(int)
-        keys, periods = np.unique(100 * owner + percent, return_counts=True)
-        return pd.DataFrame(
-            {"product": self.products[keys // 100], "rate": keys % 100 / 100, "periods": periods}
-        )
+    def where(self, kept: Mask) -> "History":
+        """The rows marked, of which every product needs one."""
+        return self.of_rows(kept, self.total(kept).astype(int))
 
-    def promotion_spans(self) -> Ints:
-        """For each run of rows with a rebate: the days from its first row to its last."""
-        on = self.rate >= 0.02
-        joined = np.append(False, on[1:] & on[:-1])
-        joined[self.starts] = False
-        return self.day[on & ~np.append(joined[1:], False)] - self.day[on & ~joined]
+    def of_rows(self, chosen: Ints | Mask, rows: Ints) -> "History":
+        """The `chosen` rows, where each product has so many `rows` of them."""
+        columns = {name: getattr(self, name)[chosen] for name in ("day", "price", "rate", "units")}
+        controls = {name: values[chosen] for name, values in self.controls.items()}
+        starts = np.cumsum(rows) - rows
+        return replace(self, starts=starts, controls=controls, paid=None, sold_out=None, **columns)
+
+
+def codes(labels: pd.DataFrame, name: str | None, distinct: pd.Index) -> Ints:
+    """Each product's place among the `distinct` labels. Those without one come last, together."""
+    if distinct.empty:
+        return np.zeros(len(labels), int)
+    return distinct.get_indexer(labels[name].astype("str")) % (len(distinct) + 1)
 
 
 def further_columns(controls: Sequence[str] | None, rivals: str | None) -> list[str]:

@@ -13,9 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rebatelab.arrays import Columns, Floats, Ints, ratio, totals
-from rebatelab.demand.blocks import PRICE, RATE, Block, centred
+from rebatelab.arrays import Floats, Ints, ratio, taken, totals
+from rebatelab.demand.blocks import PRICE, RATE, Block
 from rebatelab.demand.parts import Parts
+from rebatelab.demand.results import Estimates, Groups
 
 # How fast a shopper's choice within a group turns with the rate. The spread's own slope makes up
 # for most of the difference where that is half or twice as fast.
@@ -33,47 +34,41 @@ def spread(mean: Floats, lift: Floats) -> Floats:
     return 2 * (np.log1p(lift) / SHARPNESS - mean) / SHARPNESS
 
 
-def with_rivals(blocks: Parts, groups: int, periods: int) -> Parts:
-    """The blocks with the two terms for their rivals."""
-    takings, sums = np.zeros(groups), np.zeros((groups, 2, periods))
-    for present, window, weight, usual, moved in blocks.gather(_group_sums):
-        takings[present] += weight
+def with_rivals(blocks: Parts, group: Ints, groups: int, periods: int) -> tuple[Parts, Groups]:
+    """The blocks with the two terms for their rivals. Group number `groups` has none."""
+    takings, usual_rate = np.zeros((2, len(group)))
+    sums = np.zeros((groups + 1, 2, periods))
+    for place, weight, rate, present, window, usual, moved in blocks.gather(_group_sums, group):
+        takings[place], usual_rate[place] = weight, rate
         # Outside its own history, a rival counts at its usual rate.
         sums[present] += usual[..., None]
         sums[present, :, window] += moved
-    return blocks.map(_add_rivals, takings, ratio(sums, takings[:, None, None]))
+    total = totals(group, takings, groups + 1) * (np.arange(groups + 1) < groups)
+    found = Groups(group, ratio(takings, total[group]), usual_rate)
+    return blocks.map(_add_rivals, found, ratio(sums, total[:, None, None])), found
 
 
-def _takings(block: Block) -> Floats:
-    periods = block.live.sum(1) + block.about["unlisted"]
-    return np.exp(block.centre[:, PRICE]) * block.units.sum(1) / periods * block.about["grouped"]
-
-
-def _group_sums(block: Block) -> tuple[Ints, slice, Floats, Floats, Floats]:
-    present, group = np.unique(block.about["group"], return_inverse=True)
-    weight, centre = _takings(block), block.centre[:, RATE, None]
+def _group_sums(
+    block: Block, group: Ints
+) -> tuple[Ints, Floats, Floats, Ints, slice, Floats, Floats]:
+    place, periods = block.members.place, block.live.sum(1) + block.members.unlisted
+    takings = np.exp(block.centre[:, PRICE]) * block.units.sum(1) / periods
+    present, group = np.unique(group[place], return_inverse=True)
+    centre = block.centre[:, RATE, None]
     usual = moments(centre)
     cells = usual[..., 0], moments(block.terms[RATE] + centre) - usual
     usual, moved = (
-        totals(group, np.einsum("p,kp...->pk...", weight, v), len(present)) for v in cells
+        totals(group, np.einsum("p,kp...->pk...", takings, v), len(present)) for v in cells
     )
-    weight = totals(group, weight, len(present))
-    return present, block.window, weight, usual, moved
+    return place, takings, centre[:, 0], present, block.window, usual, moved
 
 
-def _add_rivals(block: Block, takings: Floats, sums: Floats) -> Block:
-    group = block.about["group"]
-    share = ratio(_takings(block), takings[group])
-    mean, lift = np.moveaxis(sums[group, :, block.window], 1, 0)
-    own = share[:, None] * (block.terms[RATE] + block.centre[:, RATE, None])
-    rivalled = (share < 1 - 1e-9) & block.about["grouped"]
-    terms = np.round([mean - own, spread(mean, lift)], 12) * rivalled[:, None]
-    about = block.about | {
-        "share": share,
-        "usual_rate": block.centre[:, RATE],
-        "rivalled": rivalled,
-    }
-    return _extended(replace(block, about=about), terms)
+def _add_rivals(block: Block, groups: Groups, sums: Floats) -> Block:
+    groups = taken(groups, block.members.place)
+    mean, lift = np.moveaxis(sums[groups.group, :, block.window], 1, 0)
+    own = groups.share[:, None] * (block.terms[RATE] + block.centre[:, RATE, None])
+    terms = np.round([mean - own, spread(mean, lift)], 12)
+    return block.extended(terms * groups.rivalled[:, None])
 
 
 def with_past(block: Block, week: int) -> Block:
@@ -87,41 +82,30 @@ def with_past(block: Block, week: int) -> Block:
     if block.inferred:
         # Proxies look ahead, which would let a day's sale into its own past.
         rate, seen = np.zeros((2, *rate.shape))
-        rate.ravel()[block.sold] = block.terms[RATE].ravel()[block.sold] + block.surprise[RATE]
+        rate.ravel()[block.sold] = block.terms[RATE].ravel()[block.sold] + block.first_stage[RATE]
         seen.ravel()[block.sold] = 1
     usual = (block.units.sum(1) / block.live.sum(1))[:, None] + 1e-100
     periods = last_week(block.live * 1.0)
     sales = (last_week(block.units) + (week - periods) * usual) / week
     # Half the usual sales are added, so that a week without any has a logarithm.
     past_sales = np.log((sales / usual + 0.5) / 1.5)
-    return _extended(block, np.array([ratio(last_week(rate), last_week(seen)), past_sales]))
+    return block.extended(np.array([ratio(last_week(rate), last_week(seen)), past_sales]))
 
 
-def _extended(block: Block, more: Floats) -> Block:
-    terms, centre, reach = centred(more, block.live)
-    return replace(
-        block,
-        terms=np.concatenate([block.terms, terms]),
-        centre=np.hstack([block.centre, centre]),
-        reach=np.hstack([block.reach, reach]),
-    )
-
-
-def sustained(fitted: Columns) -> Columns:
+def sustained(found: Estimates) -> Estimates:
     """Fold the two past terms, which come last, into the slope of a rate that is held."""
-    slopes, errors = fitted["slopes"].copy(), fitted["errors"].copy()
+    assert found.rate_covariance is not None
+    slopes, errors = found.slopes.copy(), found.errors.copy()
     immediate = slopes[:, RATE].copy()
-    # At the usual level, the past-sales term moves by two thirds of a move in log sales.
-    echo = 1 / (1 - np.clip(slopes[:, -1] / 1.5, -0.9, 0.5))
-    slopes[:, RATE] = (immediate + slopes[:, -2]) * echo
-    variance = errors[:, RATE] ** 2 + errors[:, -2] ** 2 + 2 * fitted["covariance"][:, -2]
-    errors[:, RATE] = np.sqrt(variance) * echo
+    # The long-run multiplier of a lagged outcome (Koyck, 1954), kept to a stable range. At the
+    # usual level, the past-sales term moves by two thirds of a move in log sales.
+    multiplier = 1 / (1 - np.clip(slopes[:, -1] / 1.5, -0.9, 0.5))
+    slopes[:, RATE] = (immediate + slopes[:, -2]) * multiplier
+    variance = errors[:, RATE] ** 2 + errors[:, -2] ** 2 + 2 * found.rate_covariance[:, -2]
+    errors[:, RATE] = np.sqrt(variance) * multiplier
     # The held curve meets the fitted one at the usual rate and the usual past.
-    usual, carry = fitted["usual"], slopes[:, RATE] - immediate
+    usual, carry = found.usual, slopes[:, RATE] - immediate
     offset = np.vecdot(slopes[:, -2:], usual[:, -2:]) - carry * usual[:, RATE]
-    return fitted | {
-        "intercept": fitted["intercept"] + offset,
-        "slopes": slopes,
-        "errors": errors,
-        "carry": carry,
-    }
+    return replace(
+        found, intercept=found.intercept + offset, slopes=slopes, errors=errors, carry=carry
+    )

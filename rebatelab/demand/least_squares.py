@@ -5,12 +5,14 @@ matrices are inverted together.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from rebatelab.arrays import Columns, Floats, Ints, Mask, joined, ratio
+from rebatelab.arrays import Floats, Ints, Mask, joined, ratio
 from rebatelab.demand.parts import each
+from rebatelab.demand.results import Estimates
 
 # For each model: whether it explains log units, and its regressors from price and rate.
 FORMS: dict[str, tuple[bool, Callable[[Floats, Floats], list[Floats]]]] = {
@@ -24,6 +26,15 @@ CONSTANT = 1e-7
 _ROWS_IN_CACHE = 2**16
 
 
+@dataclass(frozen=True)
+class _Moments:
+    """By product, of the regressors and then the outcome."""
+
+    rows: Ints
+    mean: Floats
+    cross: Floats  # centred
+
+
 def least_squares(
     model: str,
     starts: Ints,
@@ -31,7 +42,7 @@ def least_squares(
     rate: Floats,
     units: Floats,
     controls: Sequence[Floats] = (),
-) -> Columns:
+) -> Estimates:
     """Fit each product, whose rows begin at its entry of `starts`.
 
     A slope that the rows cannot settle is 0, with NaN for its error and False in `estimated`.
@@ -40,7 +51,7 @@ def least_squares(
     edges = np.append(starts, len(units))
     cuts = np.flatnonzero(np.diff(starts // _ROWS_IN_CACHE, prepend=-1))
 
-    def moments(products: tuple[int, int]) -> Columns:
+    def moments(products: tuple[int, int]) -> _Moments:
         first, last = products
         rows = slice(edges[first], edges[last])
         sold = units[rows]
@@ -49,10 +60,10 @@ def least_squares(
         columns = [*regressors(price[rows], rate[rows]), *(c[rows] for c in controls), outcome]
         return _moments(columns, edges[first : last + 1] - edges[first], kept)
 
-    return _solve(**joined(list(each(moments, list(pairwise([*cuts, len(starts)]))))))
+    return _solve(joined(each(moments, list(pairwise([*cuts, len(starts)])))))
 
 
-def _moments(columns: list[Floats], edges: Ints, kept: Mask | None) -> Columns:
+def _moments(columns: list[Floats], edges: Ints, kept: Mask | None) -> _Moments:
     starts, lengths = edges[:-1], np.diff(edges)
     values = np.array(columns, dtype=float)
     rows = lengths if kept is None else np.add.reduceat(kept, starts, dtype=int)
@@ -65,36 +76,45 @@ def _moments(columns: list[Floats], edges: Ints, kept: Mask | None) -> Columns:
     cross = np.empty((len(columns), len(columns), len(starts)))
     for i, j in zip(*np.triu_indices(len(columns)), strict=True):
         cross[i, j] = cross[j, i] = np.add.reduceat(values[i] * values[j], starts)
-    return {"rows": rows, "mean": mean.T, "cross": cross.T}
+    return _Moments(rows, mean.T, cross.T)
 
 
-def _solve(rows: Ints, mean: Floats, cross: Floats) -> Columns:
-    spread = np.einsum("pkk->pk", cross)
-    varies = spread > CONSTANT**2 * rows[:, None] * mean**2
+def _solve(moments: _Moments) -> Estimates:
+    rows, mean, cross = moments.rows, moments.mean, moments.cross
+    squares = np.einsum("pkk->pk", cross)
+    varies = squares > CONSTANT**2 * rows[:, None] * mean**2
     inverse, estimated = invert(cross[:, :-1, :-1], varies[:, :-1], rows)
     slopes = np.einsum("pij,pj->pi", inverse, cross[:, :-1, -1])
-    residual = np.maximum(spread[:, -1] - np.einsum("pk,pk->p", slopes, cross[:, :-1, -1]), 0)
+    residual = np.maximum(squares[:, -1] - np.einsum("pk,pk->p", slopes, cross[:, :-1, -1]), 0)
     freedom = np.maximum(rows - 1 - estimated.sum(1), 0)
     variance = ratio(residual, freedom, np.nan)
-    unexplained = ratio(residual, spread[:, -1] * varies[:, -1], np.nan)
+    unexplained = ratio(residual, squares[:, -1] * varies[:, -1], np.nan)
     centre = mean[:, :-1]
     leverage = ratio(1, rows, np.nan) + np.einsum("pi,pij,pj->p", centre, inverse, centre)
     errors = np.sqrt(variance[:, None] * np.einsum("pkk->pk", inverse))
-    return {
-        "intercept": mean[:, -1] - np.einsum("pk,pk->p", slopes, centre),
-        "intercept_se": np.sqrt(variance * leverage),
-        "slopes": slopes,
-        "errors": np.where(estimated, errors, np.nan),
-        "r2": 1 - unexplained,
-        "adjusted_r2": 1 - unexplained * ratio(rows - 1, freedom, np.nan),
-        "used": rows,
-        "varies": varies[:, :-1],
-        "estimated": estimated,
-        "usual": centre,
-        "typical": centre,
-        "level_variance": ratio(variance, rows),
-        "variance": variance,
-    }
+    return Estimates(
+        intercept=mean[:, -1] - np.einsum("pk,pk->p", slopes, centre),
+        intercept_se=np.sqrt(variance * leverage),
+        slopes=slopes,
+        errors=np.where(estimated, errors, np.nan),
+        r2=1 - unexplained,
+        adjusted_r2=1 - unexplained * ratio(rows - 1, freedom, np.nan),
+        used=rows,
+        varies=varies[:, :-1],
+        estimated=estimated,
+        usual=centre,
+        typical=centre,
+        level_variance=ratio(variance, rows),
+        variance=variance,
+    )
+
+
+def with_two_slopes(model: str, found: Estimates) -> Estimates:
+    """A net-price model is the full model with its rebate slope tied to its price slope."""
+    names = ("slopes", "errors", "varies", "estimated", "usual", "typical")
+    doubled = {n: np.hstack([getattr(found, n)[:, :1], getattr(found, n)]) for n in names}
+    doubled["slopes"][:, 1] *= -1 if model == "linear-np" else 1
+    return replace(found, **doubled)
 
 
 def invert(matrices: Floats, usable: Mask, rows: Ints) -> tuple[Floats, Mask]:

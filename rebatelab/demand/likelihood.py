@@ -3,22 +3,26 @@
     log E[units] = level + slopes . (terms, calendar)
 
 For any slopes the best level makes the fitted units add up to the units sold, so only the slopes
-need searching. Variances are the mean times a dispersion, which is estimated per product.
+need searching. Variances are the mean times a dispersion, which is estimated per product
+(quasi-likelihood: Wedderburn, 1974).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rebatelab.arrays import Columns, Floats, ratio
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand.blocks import Block
 from rebatelab.demand.least_squares import invert
+from rebatelab.demand.results import Estimates
 
-_LARGEST_STEP = 2.0  # in log units, across the range of a product's terms
+# In log units, across the range of a product's terms.
+_LARGEST_STEP = 2.0
+_SEPARATED = 14.0  # a millionfold lift is no estimate, but a slope on its way to infinity
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Linearization:
     """What a block's sales say near some slopes. Score and information are for dispersion 1."""
 
     level: Floats  # (product,)
@@ -31,7 +35,9 @@ class Evidence:
     fitted: Floats  # (product, period)
 
 
-def expected(block: Block, slopes: Floats, calendar: Floats) -> tuple[Floats, Floats, Floats]:
+def expected(
+    block: Block, slopes: Floats, calendar: Floats, offset: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
     """The units to explain, the fitted units, and each product's level.
 
     Where the terms are proxies, a day's sales are scaled to what they would have been at the
@@ -39,6 +45,8 @@ def expected(block: Block, slopes: Floats, calendar: Floats) -> tuple[Floats, Fl
     """
     own = len(block.terms)
     exponent = slopes[:, own:] @ calendar[block.window].T
+    if offset is not None:
+        exponent += offset
     for k in np.flatnonzero(block.reach.any(0)):
         exponent += slopes[:, k, None] * block.terms[k]
     fitted = np.exp(np.clip(exponent, -40, 40, out=exponent), out=exponent)
@@ -52,9 +60,12 @@ def expected(block: Block, slopes: Floats, calendar: Floats) -> tuple[Floats, Fl
     return units, fitted, level
 
 
-def weigh(block: Block, slopes: Floats, calendar: Floats) -> Evidence:
-    """The evidence at `slopes`. `calendar` holds the regressors that all products share."""
-    units, fitted, level = expected(block, slopes, calendar)
+def linearize(
+    block: Block, slopes: Floats, calendar: Floats, offset: Floats | None = None
+) -> Linearization:
+    """Score and Fisher information at `slopes`. `calendar` holds the regressors that all products
+    share, and `offset` a known part of the exponent in each of the block's periods."""
+    units, fitted, level = expected(block, slopes, calendar, offset)
     own, shared = len(block.terms), calendar[block.window]
     error = units - fitted
     sums, score = np.zeros((2, *slopes.shape))
@@ -75,23 +86,23 @@ def weigh(block: Block, slopes: Floats, calendar: Floats) -> Evidence:
     pearson = np.vecdot(error, error / (fitted + 1e-200))
     if block.inferred:
         more_score, more_information = _days_with_a_sale(block, slopes, fitted)
-        known = len(block.surprise)
+        known = len(block.first_stage)
         score[:, :known] += more_score
         cross[:, :known, :known] += more_information
-    return Evidence(level, total, mean, score, cross, pearson, error, fitted)
+    return Linearization(level, total, mean, score, cross, pearson, error, fitted)
 
 
 def _lift(block: Block, slopes: Floats) -> Floats:
     """On each day with a row: expected units at the real terms over those at the proxies."""
     line = block.sold // block.units.shape[1]
-    exponent = sum(slopes[line, k] * surprise for k, surprise in enumerate(block.surprise))
+    exponent = sum(slopes[line, k] * residual for k, residual in enumerate(block.first_stage))
     return np.exp(np.clip(exponent, -20, 20))
 
 
 def inflation(block: Block, slopes: Floats) -> Floats:
     """Each product's variance over its mean once its sales are scaled to the proxies.
 
-    One sale can be scaled up to many, and must not then count as many witnesses.
+    One sale can be scaled up to many, and must not then count as many observations.
     """
     line, lift = block.sold // block.units.shape[1], _lift(block, slopes)
     scaled = block.units.ravel()[block.sold] / lift
@@ -123,76 +134,81 @@ def _days_with_a_sale(block: Block, slopes: Floats, fitted: Floats) -> tuple[Flo
     given_sale = mean * stands_for
     response = np.maximum(given_sale - mean * growth, 0)
     error = units - given_sale
-    surprise = (
-        block.surprise - ratio(total(block.surprise * given_sale), total(given_sale))[:, line]
+    residual = (
+        block.first_stage - ratio(total(block.first_stage * given_sale), total(given_sale))[:, line]
     )
-    score = total(surprise * error) * block.trust
-    information = total(surprise[:, None] * (surprise * response)) * block.trust
+    score = total(residual * error) * block.trust
+    information = total(residual[:, None] * (residual * response)) * block.trust
     return score.T, information.T
 
 
-def advance(block: Block, slopes: Floats, target: Floats) -> Floats:
+def damped_step(block: Block, slopes: Floats, target: Floats) -> Floats:
     """Step toward `target`, but no further than Newton's method can be trusted."""
     step, own = target - slopes, len(block.terms)
     size = np.vecdot(np.abs(step[:, :own]), block.reach) + np.abs(step[:, own:]).max(1, initial=0)
     return slopes + step * (_LARGEST_STEP / np.maximum(size, _LARGEST_STEP))[:, None]
 
 
-def fit_alone(block: Block) -> Columns:
+def fit_alone(block: Block, controls: int = 0) -> Estimates:
     """Maximum likelihood for each product, with errors scaled by its Pearson dispersion."""
     calendar = np.zeros((block.window.stop, 0))
     periods = block.live.sum(1)
     rows = np.bincount(block.sold // block.live.shape[1]) if block.inferred else periods
     slopes: Floats = np.zeros(block.reach.shape)
-    usable = invert(weigh(block, slopes, calendar).information, block.reach > 0, rows)[1]
-    # Where sales fell only on the days at one end of a term, no finite slope is the likeliest.
-    # Those products are held to a lift of about e² across the term.
-    restraint = np.zeros(slopes.shape)
+    usable = invert(linearize(block, slopes, calendar).information, block.reach > 0, rows)[1]
+    # Where sales fell only on the days at one end of a term, no finite slope is the likeliest
+    # (separation: Albert and Anderson, 1984). A ridge penalty holds those to a lift of about e².
+    ridge = np.zeros(slopes.shape)
     for attempt in range(80):
-        evidence = weigh(block, slopes, calendar)
-        curvature = evidence.information + restraint[:, None] * np.eye(slopes.shape[1])
+        local = linearize(block, slopes, calendar)
+        curvature = local.information + ridge[:, None] * np.eye(slopes.shape[1])
         inverse, estimated = invert(curvature, usable, rows)
-        step = np.einsum("pij,pj->pi", inverse, evidence.score - restraint * slopes)
+        step = np.einsum("pij,pj->pi", inverse, local.score - ridge * slopes)
         moving = np.vecdot(np.abs(step), block.reach) > 1e-9
         if not moving.any():
             break
         # A proxy's curvature is right only on average, and shorter steps keep those from cycling.
-        slopes = advance(block, slopes, slopes + step * (1 if attempt < 25 else 0.5))
-        lost = np.vecdot(np.abs(slopes), block.reach) > 14
-        runaway = (lost | (moving & (attempt == 55))) & ~restraint.any(1)
-        restraint[runaway], slopes[runaway] = block.reach[runaway] ** 2 / 4, 0
+        slopes = damped_step(block, slopes, slopes + step * (1 if attempt < 25 else 0.5))
+        lost = np.vecdot(np.abs(slopes), block.reach) > _SEPARATED
+        separated = (lost | (moving & (attempt == 55))) & ~ridge.any(1)
+        ridge[separated], slopes[separated] = block.reach[separated] ** 2 / 4, 0
 
-    dispersion = ratio(evidence.pearson, np.maximum(periods - 1 - estimated.sum(1), 0), np.nan)
-    dispersion = np.where(restraint.any(1), np.fmax(dispersion, 1), dispersion)
-    mean = evidence.mean + block.centre
-    level_variance = dispersion * ratio(1, evidence.total, np.nan)
+    dispersion = ratio(local.pearson, np.maximum(periods - 1 - estimated.sum(1), 0), np.nan)
+    dispersion = np.where(ridge.any(1), np.fmax(dispersion, 1), dispersion)
+    mean = local.mean + block.centre
+    level_variance = dispersion * ratio(1, local.total, np.nan)
     covariance = dispersion[:, None, None] * inverse
-    return describe(block, slopes, evidence) | {
-        "intercept_se": np.sqrt(level_variance + np.einsum("pi,pij,pj->p", mean, covariance, mean)),
-        "errors": np.where(estimated, np.sqrt(np.einsum("pkk->pk", covariance)), np.nan),
-        "estimated": estimated,
-        "restrained": restraint.any(1),
-        "dispersion": dispersion,
-        "level_variance": level_variance,
-    }
+    return replace(
+        estimates_at(block, slopes, local, controls),
+        intercept_se=np.sqrt(level_variance + np.einsum("pi,pij,pj->p", mean, covariance, mean)),
+        errors=np.where(estimated, np.sqrt(np.einsum("pkk->pk", covariance)), np.nan),
+        estimated=estimated,
+        separated=ridge.any(1),
+        dispersion=dispersion,
+        level_variance=level_variance,
+    )
 
 
-def describe(block: Block, slopes: Floats, evidence: Evidence) -> Columns:
-    """The results that the Poisson and the pooled model have in common."""
+def estimates_at(block: Block, slopes: Floats, local: Linearization, controls: int) -> Estimates:
+    """What the Poisson and the pooled model have in common. Errors are left at 0."""
     own, periods = len(block.terms), block.live.sum(1)
-    listed = periods / (periods + block.about["unlisted"])
+    listed = periods / (periods + block.members.unlisted)
     # Half a sale keeps the logarithm finite for a product that had none.
-    level = np.where(evidence.total > 0, evidence.level, 0.5 / periods) * listed
+    level = np.where(local.total > 0, local.level, 0.5 / periods) * listed
     # Controls are planned for at their usual mix of values, not at its average.
-    others = np.arange(2, 2 + block.about["controls"][0])
-    effect = np.einsum("pk,kpt->pt", slopes[:, others], block.terms[others]) if others.size else 0
+    others = np.arange(2, 2 + controls)
+    effect = np.einsum("pk,kpt->pt", slopes[:, others], block.terms[others]) if controls else 0
     mix = np.log((np.exp(effect) * block.live).sum(1) / periods)
-    return block.about | {
-        "usual": block.centre,
-        "usual_effect": mix + np.vecdot(slopes[:, others], block.centre[:, others]),
-        "intercept": np.log(level) - np.vecdot(slopes[:, :own], block.centre),
-        "slopes": slopes[:, :own],
-        "used": periods,
-        "varies": block.reach > 0,
-        "typical": evidence.mean[:, :own] + block.centre,
-    }
+    return Estimates(
+        intercept=np.log(level) - np.vecdot(slopes[:, :own], block.centre),
+        intercept_se=np.zeros(len(level)),
+        slopes=slopes[:, :own],
+        errors=np.zeros(block.reach.shape),
+        varies=block.reach > 0,
+        estimated=block.reach > 0,
+        usual=block.centre,
+        typical=local.mean[:, :own] + block.centre,
+        level_variance=np.zeros(len(level)),
+        used=periods,
+        control_effect=mix + np.vecdot(slopes[:, others], block.centre[:, others]),
+    )

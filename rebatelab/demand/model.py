@@ -1,17 +1,18 @@
 """`Demand`: a curve for each product, with what is known of its errors."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Columns, Floats, Ints, totals
-from rebatelab.demand.calendar import Calendar, weekday_of
+from rebatelab.arrays import Floats, Ints, totals
+from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.calibration import Calibration
 from rebatelab.demand.curves import Curve, Depth, curve_at
 from rebatelab.demand.history import control_values, days_of
 from rebatelab.demand.interactions import moments, spread
-from rebatelab.demand.level import Shocks
+from rebatelab.demand.outlook import Outlook, Shocks
 from rebatelab.demand.results import Errors, Facts, Groups
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.display import as_html, as_text
@@ -22,34 +23,58 @@ COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demand:
-    """Made by `fit` or `Demand.from_coefficients`.
+    """A demand curve for each product. Made by `fit` or `Demand.from_coefficients`.
 
-    `table` has a row per product. Its coefficients give the units of one period of the history;
-    for the pooled model, of an ordinary period at the latest level of sales.
+    Attributes
+    ----------
+    model : str
+    table : DataFrame
+        A row per product: its latest `price`; `intercept`, `price_slope`, `rebate_slope` and those
+        of further terms, each with its standard error; the share of the rebate slope that is
+        `borrowed` from other products; the chance that it is still on sale (`presence`); and a
+        `status`. The coefficients give the units of one period of the history; for the pooled
+        model, of an ordinary period at the latest level of sales.
+    controls : tuple of str
+    rivals : str or None
+    notes : tuple of str
+        What was assumed in fitting.
+    settings : FitSettings
+        All the keywords of the fit.
+    depth : Depth or None
+        The rate that counts for each rate offered, where that is not the rate itself.
+    shop_sales : DataFrame
+        Each shop-wide sale: `start`, `end`, the rebate `slope` that it alone suggests, the `weight`
+        that it was given, and whether it fell in an `event`.
+    calibration : Calibration or None
+        The rolling backtests by which intervals are scaled.
+
+    The other fields serve the planner. Their arrays are in the order of `products`.
     """
 
     model: str
     table: pd.DataFrame
     controls: tuple[str, ...] = ()
     rivals: str | None = None
-    notes: tuple[str, ...] = ()  # what was assumed in fitting
-    calendar: Calendar = field(default_factory=lambda: Calendar.daily(0))
-    _details: Columns = field(default_factory=dict)
-    shocks: Shocks = field(default_factory=Shocks.none)
+    notes: tuple[str, ...] = ()
+    _: KW_ONLY
     settings: FitSettings = field(default_factory=FitSettings)
+    calendar: Calendar = field(default_factory=lambda: Calendar.daily(0))
     products: pd.Index = field(default_factory=lambda: pd.Index([]))
     facts: Facts = field(default_factory=lambda: Facts.known(0))
     errors: Errors | None = None
     groups: Groups | None = None
+    outlook: Outlook | None = None
+    shocks: Shocks = field(default_factory=Shocks.none)
     depth: Depth | None = None
     tried: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["product", "rate", "periods"], dtype=int)
     )
-    longest_promotion: float = 0.0
+    longest_promotion: float = 0.0  # days
     shop_sales: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight"])
+        default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight", "event"])
     )
     calibration: Calibration | None = None
+    reading: dict[str, Any] = field(default_factory=dict)  # how the sales were read
 
     def __post_init__(self) -> None:
         if self.errors is None:  # the curves were given, so the table is all there is
@@ -59,7 +84,15 @@ class Demand:
 
     def has_season(self, start: int, days: float) -> bool:
         """Whether the history shows the `days` from day `start` in an earlier year."""
-        return "month" in self._details
+        # A week of slack, since a file of 52 weeks is a day short of a year.
+        return (
+            self.outlook is not None
+            and start - 364 + 7 >= self.calendar.first_day
+            and (
+                start + days - 364 <= self.calendar.next_day + 7
+                or self.calendar.next_day - self.calendar.first_day >= 357
+            )
+        )
 
     @classmethod
     def from_coefficients(cls, model: str, table: pd.DataFrame) -> "Demand":
@@ -96,7 +129,8 @@ class Demand:
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """Expected units for rows with `product`, `price` and `rate`.
 
-        With `date`, the pooled model adds its weekdays, season and trend. Controls and rivals that
+        With `date`, the pooled model adds its weekdays, season and trend, and after the history the
+        chance that the product is still on sale. Controls and rivals that
         the rows leave out are taken at their usual values.
         """
         if absent := [name for name in ("product", "price", "rate") if name not in rows]:
@@ -114,7 +148,7 @@ class Demand:
             )
         intercept, price_slope, rebate_slope = (self.column(n)[place] for n in COEFFICIENTS)
         for k, name in enumerate(self.controls):
-            usual = self._details["usual"][place, k]
+            usual = self.facts.usual_controls[place, k]
             value = control_values(rows, name) if name in rows else usual
             intercept += self.column(f"{name}_slope")[place] * value
         factor: Floats | float = 1.0
@@ -123,8 +157,10 @@ class Demand:
             others, uneven = self.rivals_rates(place, rate, day)
             intercept += self.column("rival_slope")[place] * others
             intercept += self.column("spread_slope")[place] * uneven
-        if day is not None and self.model == "pooled":
-            factor = self._calendar_factor(place, rate, day)
+        if day is not None and self.outlook:
+            factor = self.outlook.factor(place, day)
+        if day is not None and self.facts.carry is not None:
+            intercept += self._carried(self.facts.carry, place, rate, day)
         curve = curve_at(
             self.model, intercept, price_slope, rebate_slope, price, factor, self.depth
         )
@@ -157,38 +193,32 @@ class Demand:
 
     def curve(self, price: Floats, days: float, start: int | None = None) -> Curve:
         """Total units over `days` from day `start`, by default the first after the history."""
-        details, calendar = self._details, self.calendar
+        facts, calendar = self.facts, self.calendar
         intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
         start = calendar.next_day if start is None else start
-        periods = calendar.periods_in(start, days, details.get("weekday"), details.get("month"))
-        if "selling" in details:
-            intercept = np.where(details["selling"], intercept + details["usual_effect"], 0)
-            periods = periods * details["selling"]
+        periods = facts.presence * (
+            self.outlook.periods(start, days)
+            if self.outlook
+            else calendar.ahead(start, days)[1].sum()
+        )
+        intercept = np.where(facts.selling, intercept + facts.control_effect, 0)
         return curve_at(
             self.model, intercept, price_slope, rebate_slope, price, periods, self.depth
         )
 
-    def _calendar_factor(self, place: Ints, rate: Floats, day: Ints) -> Floats:
-        details, calendar = self._details, self.calendar
-        period = calendar.index(day)
-        factor = np.exp(np.vecdot(details["trend"][place], calendar.trend(period)))
-        factor /= np.where(period < len(calendar), details["shift"][place], 1)
-        if "weekday" in details:
-            factor *= details["weekday"][place, weekday_of(day)]
-        if "month" in details:
-            factor *= details["month"][place, calendar.month(period)]
-        if "carry" in details:
-            # Where the rows do not show the week before, the rate is taken to have been held.
-            held = pd.Series(rate).groupby([place, period]).mean()
-            earlier = [[place, period - back] for back in range(1, calendar.week + 1)]
-            past = np.array([held.reindex(pd.MultiIndex.from_arrays(e)) for e in earlier])
-            change = np.nan_to_num(past - rate).mean(0)
-            factor *= np.exp(details["carry"][place] * change)
-        return factor
+    def _carried(self, carry: Floats, place: Ints, rate: Floats, day: Ints) -> Floats:
+        """The effect on log units of a week before that had another rate. Where the rows do not
+        show that week, the rate is taken to have been held."""
+        period = self.calendar.index(day)
+        held = pd.Series(rate).groupby([place, period]).mean()
+        earlier = [[place, period - back] for back in range(1, self.calendar.week + 1)]
+        past = np.array([held.reindex(pd.MultiIndex.from_arrays(e)) for e in earlier])
+        return carry[place] * np.nan_to_num(past - rate).mean(0)
 
     def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
         """For each row: its rivals' weighted rates, and the spread of its group's."""
-        group, share, usual = (self._details[n] for n in ("group", "share", "usual_rate"))
+        assert self.groups is not None
+        group, share, usual = self.groups.group, self.groups.share, self.groups.usual_rate
         when = np.zeros_like(place) if day is None else day
         # A product listed twice on a date starts a second scenario for that date.
         scenario = pd.Series(place).groupby([place, when]).cumcount()

@@ -1,14 +1,16 @@
-"""Empirical Bayes over three tiers: product, category, shop.
+"""Empirical Bayes over three tiers: product, category, shop (Lindley and Smith, 1972).
 
     product's slopes ~ N(category's, T₀),  category's ~ N(shop's, T₁),  shop's ~ N(0, T₂)
 
-Each pass takes a Newton step for every product, and sends up a Gaussian summary of what its sales
-say. The summaries add, so blocks may sit on different machines. From them come the category and
-shop means, and a Fisher scoring (REML) step for the diagonal variances T. Several shops, such as
-the trials of a study, are fitted side by side and share nothing.
+The fit is penalized quasi-likelihood (Breslow and Clayton, 1993). Each pass takes a Newton step for
+every product, and sends up a Gaussian summary of what its sales say. The summaries add, so blocks
+may sit on different machines. From them come the category and shop means, the shop's effects over
+time, and a Fisher scoring (REML) step for the diagonal variances T. Several shops, such as the
+trials of a study, are fitted side by side and share nothing.
 
-Products that rise and fall together are not independent witnesses. So a category's evidence, and
-then the shop's, is divided by how much more its weekly totals vary than independence would allow.
+Products that rise and fall together are not independent observations, so a category's evidence is
+divided by its design effect (Kish, 1965): how much more its weekly totals vary than they then
+would.
 """
 
 from dataclasses import dataclass, replace
@@ -16,54 +18,53 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.demand import shop_effects
 from rebatelab.demand.blocks import Block
 from rebatelab.demand.calendar import weekly
-from rebatelab.demand.likelihood import Evidence, advance, inflation, weigh
+from rebatelab.demand.design import Design
+from rebatelab.demand.likelihood import Linearization, damped_step, inflation, linearize
 from rebatelab.demand.parts import Parts
+from rebatelab.demand.shop_effects import ShopEffects
 
 # A fixed number, so that a shop's result cannot depend on the shops fitted beside it.
 PASSES = 8
-
-# Standard deviations expected among products, among categories and for the shop. Each counts as
-# one made-up observation, which real data soon outweigh. The last entry is that count for the shop
-# tier: where it is large the term is always left free, and where it is 1 it must earn its place.
-PRIORS = {
-    "price": (0.5, 0.5, 2.0, 1e3),
-    "rate": (1.0, 1.0, 10.0, 1e3),
-    "control": (0.1, 0.1, 1.0, 1e3),  # per standard deviation of the control
-    "rivals": (0.3, 0.3, 1.0, 1.0),
-    "spread": (1.0, 1.0, 3.0, 1.0),
-    "past rate": (0.3, 0.3, 3.0, 1e3),
-    "past demand": (0.05, 0.05, 0.3, 1e3),
-    "trend": (0.015, 0.015, 0.025, 1.0),
-    "weekday": (0.04, 0.04, 0.4, 1e3),
-    "month": (0.03, 0.03, 0.1, 1.0),
-    "cut short": (0.05, 0.05, 3.0, 1e3),
-}
+_LARGEST_CHANGE = 8.0  # the factor by which a variance may move in one pass
+# Made-up observations that steady a dispersion: periods of plain Poisson noise, and weeks whose
+# noise is that of their days.
+_PRIOR_PERIODS, _PRIOR_WEEKS = 3, 15
 
 
 @dataclass(frozen=True)
-class Design:
-    kinds: list[str]  # of each slope, a key of PRIORS
-    scales: Floats  # of each slope: the size of its term, where the prior is per that size
-    calendar: Floats  # (period, shared term)
-    shop_of: Ints  # of each category
-    week: int  # periods in a week
+class Hyperparameters:
+    """The variances, and the posterior of the tiers above the products."""
 
-    @property
-    def shops(self) -> int:
-        return int(self.shop_of.max()) + 1
-
-    def slots(self, kind: str) -> Ints:
-        return np.flatnonzero(np.array(self.kinds) == kind)
-
-
-@dataclass(frozen=True)
-class Beliefs:
     variances: Floats  # (tier, shop, slope)
+    shop_mean: Floats  # (shop, slope)
     mean: Floats  # (category, slope)
     covariance: Floats  # (category, slope, slope): of that mean
-    shop_covariance: Floats  # the part of it that all categories share
+    own_covariance: Floats  # the part of it that the categories do not share
+    design_effect: Floats  # (category,)
+    effects: ShopEffects | None = None
+    # The shop's slopes and then its effects: how each category's mean moves with them, and their
+    # covariance by shop.
+    gradient: Floats | None = None
+    joint_covariance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a block's sales say, summed for each of its `categories`."""
+
+    categories: Ints
+    information: Floats  # (category, slope, slope)
+    vector: Floats  # (category, slope): the information vector
+    scoring: Floats  # (category, 2, slope): for the variance among products
+    weeks: Floats  # (category, 2, week): residuals and fitted units, over the dispersion
+    # Of the shop's effects in the block's `stretches`.
+    stretches: slice
+    cross: Floats  # (category, slope, stretch)
+    effect_information: Floats
+    effect_vector: Floats
 
 
 @dataclass(frozen=True)
@@ -72,168 +73,241 @@ class Fitting:
 
     block: Block
     slopes: Floats
-    spent: Floats  # (product,): degrees of freedom used
+    effects: Floats | None  # by stretch: the shop's effects that go with these slopes
+    freedom_used: Floats  # (product,): effective degrees of freedom
     dispersion: Floats  # (product,)
-    message: tuple[Ints, list[Floats]] | None = None  # categories, and sums for each
+    summary: Summary | None = None
+
+    def offset(self, design: Design) -> Floats | None:
+        return None if self.effects is None else self.effects[design.stretch[self.block.window]]
 
 
-class Tier:
+class GaussianUpdate:
     """Members with Gaussian evidence, each drawn around its parent's mean with `variance`."""
 
-    def __init__(self, information: Floats, pull: Floats, variance: Floats) -> None:
+    def __init__(self, information: Floats, vector: Floats, variance: Floats) -> None:
         self.precision = precision = 1 / variance
-        identity = np.eye(pull.shape[1]) * precision[:, None]
+        identity = np.eye(vector.shape[1]) * precision[:, None]
         self.covariance = np.linalg.inv(information + identity)  # given the parent's mean
         self.shrinkage = self.covariance * precision[:, None]
-        self.alone = np.einsum("pij,pj->pi", self.covariance, pull)
+        self.alone = np.einsum("pij,pj->pi", self.covariance, vector)
         # The same evidence, as it bears on the parent's mean.
         self.information = identity - precision[:, :, None] * self.shrinkage
-        self.pull = precision * self.alone
+        self.vector = precision * self.alone
 
     def mean(self, parent: Floats) -> Floats:
         return self.alone + np.einsum("pij,pj->pi", self.shrinkage, parent)
 
-    def inherited(self, parent_covariance: Floats) -> Floats:
-        return self.shrinkage @ parent_covariance @ self.shrinkage.mT
-
-    def scoring(self, parent: Floats, parent_covariance: Floats) -> Floats:
+    def scoring(self, deviation: Floats, parent_covariance: Floats) -> Floats:
         """Twice the score and the information for the variance: (member, 2, slope)."""
-        gradient = self.precision * (self.mean(parent) - parent)
         absorbed = np.vecdot(self.information @ parent_covariance, self.information)
         weight = np.maximum(np.einsum("pkk->pk", self.information) - absorbed, 0)
-        return np.stack([gradient**2 - weight, weight**2], axis=1)
+        return np.stack([(self.precision * deviation) ** 2 - weight, weight**2], axis=1)
 
 
-def pool(blocks: Parts, design: Design) -> tuple[Parts, Beliefs]:
-    """The blocks with their fitted slopes, and what is believed of the tiers above them."""
+def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters]:
+    """The blocks with their fitted slopes, and the tiers above them."""
     slopes, categories = len(design.kinds), len(design.shop_of)
     # Starting wide lets a strong effect be found before its prior narrows.
-    wide = np.maximum(_expected(design)[0], 0.1**2 / design.scales**2)
-    beliefs = Beliefs(
+    wide = np.maximum(design.priors()[0], 0.1**2 / design.scales**2)
+    known = np.zeros((categories, slopes, slopes))
+    hyper = Hyperparameters(
         variances=np.repeat(wide[:, None], design.shops, axis=1),
+        shop_mean=np.zeros((design.shops, slopes)),
         mean=np.zeros((categories, slopes)),
-        covariance=np.zeros((categories, slopes, slopes)),
-        shop_covariance=np.zeros((categories, slopes, slopes)),
+        covariance=known,
+        own_covariance=known,
+        design_effect=np.ones(categories),
+        effects=ShopEffects.initial(design.timeline.past) if design.shop_effects else None,
     )
-    fittings = blocks.map(_begin, slopes)
+    fittings = blocks.map(_begin, hyper)
     for done in range(PASSES):
-        fittings = fittings.map(step, design, beliefs)
-        sums: list[Floats] = []
-        for present, values in fittings.gather(_message):
-            sums = sums or [np.zeros((categories, *value.shape[1:])) for value in values]
-            for total, value in zip(sums, values, strict=True):
-                total[present] += value
-        # Spread is measured around the means, so the first passes only find those.
-        beliefs = _revise(beliefs, design, *sums, spread=2 <= done < PASSES - 1)
-    return fittings.map(step, design, beliefs), beliefs
+        fittings = fittings.map(_step, design, hyper)
+        summary = _sum(fittings, design)
+        # Variances are measured around the means, so the first passes only find those.
+        hyper = _revise(hyper, design, summary, with_variances=2 <= done < PASSES - 1)
+    return fittings.map(_step, design, hyper), hyper
 
 
-def _begin(block: Block, slopes: int) -> Fitting:
-    products = len(block.units)
-    return Fitting(block, np.zeros((products, slopes)), np.zeros(products), np.ones(products))
-
-
-def _message(fitting: Fitting) -> tuple[Ints, list[Floats]] | None:
-    return fitting.message
-
-
-def posterior(fitting: Fitting, design: Design, beliefs: Beliefs) -> tuple[Evidence, Floats, Tier]:
-    """A block's evidence, its dispersion, and its products as a tier."""
+def posterior(
+    fitting: Fitting, design: Design, hyper: Hyperparameters
+) -> tuple[Linearization, Floats, GaussianUpdate]:
+    """A block's score and information, its dispersion, and its slopes given the shop's effects."""
     block = fitting.block
-    evidence = weigh(block, fitting.slopes, design.calendar)
-    freedom = np.maximum(block.live.sum(1) - 1 - fitting.spent, 0)
-    # Three made-up periods of plain Poisson noise, in the product's own unit if that is small.
-    unit = np.clip(block.units.max(1), 1e-9, 1)
-    dispersion = (evidence.pearson + 3 * unit) / (freedom + 3)
+    local = linearize(block, fitting.slopes, design.calendar, fitting.offset(design))
+    dispersion = _dispersion(fitting, local, design, hyper.effects)
+    information = local.information / dispersion[:, None, None]
+    vector = local.score / dispersion[:, None]
+    vector += np.einsum("pij,pj->pi", information, fitting.slopes)
+    variance = hyper.variances[0, design.shop_of[block.members.category]]
+    return local, dispersion, GaussianUpdate(information, vector, variance)
+
+
+def _dispersion(
+    fitting: Fitting, local: Linearization, design: Design, effects: ShopEffects | None
+) -> Floats:
+    """Each product's variance over its mean."""
+    block, periods = fitting.block, fitting.block.live.sum(1)
+    freedom = np.maximum(periods - 1 - fitting.freedom_used, 0)
+    # The shop's effects absorb some of a product's own noise, and much of a best seller's.
+    absorbed: Floats | float = 0.0
+    if effects is not None:
+        absorbed = local.fitted @ effects.noise[design.stretch[block.window]]
+    unit = np.clip(block.units.max(1), 1e-9, 1)  # goods sold by weight come in less than one
+    dispersion = (local.pearson + absorbed + _PRIOR_PERIODS * unit) / (freedom + _PRIOR_PERIODS)
     if design.week > 1:
         # Rates change by the week, so noise that lasts for days counts more than once.
-        error, due = (weekly(v, design.week) for v in (evidence.error, evidence.fitted))
-        weeks = (due > 0).sum(1) * ratio(freedom, block.live.sum(1))
-        clustered = (ratio(error**2, due).sum(1) + 15 * dispersion) / (weeks + 15)
+        error, fitted = (weekly(v, design.week) for v in (local.error, local.fitted))
+        weeks = (fitted > 0).sum(1) * ratio(freedom, periods)
+        pearson = ratio(error**2, fitted).sum(1) + absorbed
+        clustered = (pearson + _PRIOR_WEEKS * dispersion) / (weeks + _PRIOR_WEEKS)
         dispersion = np.maximum(dispersion, clustered)
     if block.inferred:
         dispersion = np.maximum(dispersion, unit * inflation(block, fitting.slopes))
-    information = evidence.information / dispersion[:, None, None]
-    pull = evidence.score / dispersion[:, None]
-    pull += np.einsum("pij,pj->pi", information, fitting.slopes)
-    variance = beliefs.variances[0, design.shop_of[block.about["category"]]]
-    return evidence, dispersion, Tier(information, pull, variance)
+    return dispersion
 
 
-def step(fitting: Fitting, design: Design, beliefs: Beliefs) -> Fitting:
-    evidence, dispersion, products = posterior(fitting, design, beliefs)
-    category = fitting.block.about["category"]
-    parent = beliefs.mean[category]
+def _begin(block: Block, hyper: Hyperparameters) -> Fitting:
+    products, effects = len(block.units), hyper.effects and hyper.effects.mean
+    slopes = np.zeros((products, hyper.mean.shape[1]))
+    return Fitting(block, slopes, effects, np.zeros(products), np.ones(products))
+
+
+def _step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
+    local, dispersion, products = posterior(fitting, design, hyper)
+    block, category = fitting.block, fitting.block.members.category
     starts = np.flatnonzero(np.diff(category, prepend=-1))  # a block is sorted by category
-    scoring = products.scoring(parent, beliefs.covariance[category])
-    sums = [np.add.reduceat(v, starts) for v in (products.information, products.pull, scoring)]
-    swings = np.zeros((len(starts), 2, len(design.calendar)))
-    for k, values in enumerate([evidence.error, evidence.fitted]):
-        swings[:, k, fitting.block.window] = np.add.reduceat(values / dispersion[:, None], starts)
-    return replace(
-        fitting,
-        slopes=advance(fitting.block, fitting.slopes, products.mean(parent)),
-        spent=parent.shape[1] - np.einsum("pkk->p", products.shrinkage),
-        dispersion=dispersion,
-        message=(category[starts], [*sums, weekly(swings, design.week)]),
+    parent = hyper.mean[category]
+    target, vector = products.mean(parent), products.vector
+
+    stretches, cross = slice(0, 0), np.zeros((*parent.shape, 0))
+    effect_information, effect_vector = np.zeros((0, 0)), np.zeros(0)
+    if hyper.effects is not None and fitting.effects is not None:
+        # Each product's slopes are eliminated from the joint Newton step (a Schur complement).
+        stretches = design.stretches_in(block.window)[0]
+        sums, score, joint = shop_effects.by_stretch(block, local, design)
+        joint /= dispersion[:, None, None]
+        response = products.covariance @ joint  # how its slopes fall as each effect rises
+        old, new = fitting.effects[stretches], hyper.effects.mean[stretches]
+        target -= response @ (new - old)
+        cross = products.precision[:, :, None] * response
+        vector = vector + cross @ old
+        weight = 1 / hyper.design_effect[category]
+        scaled = sums * (weight / dispersion)[:, None]
+        flat = (joint * weight[:, None, None]).reshape(-1, len(old))
+        effect_information = np.diag(scaled.sum(0)) - scaled.T @ ratio(sums, local.total[:, None])
+        effect_information -= flat.T @ response.reshape(flat.shape)
+        effect_vector = (weight / dispersion) @ score + effect_information @ old
+        effect_vector += (fitting.slopes - products.alone).ravel() @ flat
+
+    weeks = np.zeros((len(starts), 2, len(design.calendar)))
+    for k, values in enumerate([local.error, local.fitted]):
+        weeks[:, k, block.window] = np.add.reduceat(values / dispersion[:, None], starts)
+    scoring = products.scoring(target - parent, hyper.covariance[category])
+    information, vector, scoring, cross = (
+        np.add.reduceat(values, starts) for values in (products.information, vector, scoring, cross)
+    )
+    of_slopes = information, vector, scoring, weekly(weeks, design.week)
+    of_effects = stretches, cross, effect_information, effect_vector
+    return Fitting(
+        block,
+        damped_step(block, fitting.slopes, target),
+        hyper.effects and hyper.effects.mean,
+        parent.shape[1] - np.einsum("pkk->p", products.shrinkage),
+        dispersion,
+        Summary(category[starts], *of_slopes, *of_effects),
     )
 
 
-def _expected(design: Design) -> tuple[Floats, Floats]:
-    """By tier and slope: the variance expected, and how many observations that counts as."""
-    priors = np.array([PRIORS[kind] for kind in design.kinds]).T
-    counts = np.ones((3, len(design.kinds)))
-    counts[2] = priors[3]
-    return (priors[:3] / design.scales) ** 2, counts
+def _summary(fitting: Fitting) -> Summary | None:
+    return fitting.summary
 
 
-def _independence(swings: Floats) -> Floats:
-    """The variance that weekly totals should have, over what they do have; at most 1."""
-    error, due = swings[:, 0], swings[:, 1]
-    return np.minimum(ratio(due.sum(1), (error**2).sum(1), 1), 1)
+def _sum(fittings: Parts, design: Design) -> Summary:
+    categories, slopes = len(design.shop_of), len(design.kinds)
+    stretches = design.timeline.past if design.shop_effects else 0
+    shapes = (slopes, slopes), (slopes,), (2, slopes), (2, len(design.calendar) // design.week)
+    information, vector, scoring, weeks = (np.zeros((categories, *shape)) for shape in shapes)
+    cross = np.zeros((categories, slopes, stretches))
+    effect_information, effect_vector = np.zeros((stretches, stretches)), np.zeros(stretches)
+    for part in fittings.gather(_summary):
+        information[part.categories] += part.information
+        vector[part.categories] += part.vector
+        scoring[part.categories] += part.scoring
+        weeks[part.categories] += part.weeks
+        cross[part.categories, :, part.stretches] += part.cross
+        effect_information[part.stretches, part.stretches] += part.effect_information
+        effect_vector[part.stretches] += part.effect_vector
+    of_effects = slice(0, stretches), cross, effect_information, effect_vector
+    return Summary(np.arange(categories), information, vector, scoring, weeks, *of_effects)
 
 
 def _revise(
-    beliefs: Beliefs,
-    design: Design,
-    information: Floats,
-    pull: Floats,
-    product_scoring: Floats,
-    swings: Floats,
-    *,
-    spread: bool,
-) -> Beliefs:
-    shop_of, variances = design.shop_of, beliefs.variances
+    hyper: Hyperparameters, design: Design, summary: Summary, *, with_variances: bool
+) -> Hyperparameters:
+    shop_of, variances, effects = design.shop_of, hyper.variances, hyper.effects
 
     def by_shop(values: Floats) -> Floats:
         return totals(shop_of, values, design.shops)
 
-    def tier(information: Floats, pull: Floats, swings: Floats, variance: Floats) -> Tier:
-        weight = _independence(swings)[:, None]
-        return Tier(information * weight[..., None], pull * weight, variance)
-
-    categories = tier(information, pull, swings, variances[1, shop_of])
-    weight = _independence(swings)
-    shop_swings = by_shop(swings * weight[:, None, None])
-    shops = tier(
-        by_shop(categories.information), by_shop(categories.pull), shop_swings, variances[2]
+    weight = 1 / hyper.design_effect[:, None, None]
+    categories = GaussianUpdate(
+        summary.information * weight, summary.vector * weight[:, 0], variances[1, shop_of]
     )
-    parent, parent_covariance = shops.alone[shop_of], shops.covariance[shop_of]
-    inherited = categories.inherited(parent_covariance)
-    if spread:
-        scoring = np.array(
-            [
-                by_shop(product_scoring * weight[:, None, None]),
-                by_shop(categories.scoring(parent, parent_covariance)),
-                shops.scoring(0 * shops.alone, 0 * shops.covariance),
-            ]
+    information, vector = by_shop(categories.information), by_shop(categories.vector)
+    gradient, slopes = categories.shrinkage, len(design.kinds)
+    if effects is None:
+        shops = GaussianUpdate(information, vector, variances[2])
+        joint_mean, joint_covariance = shops.alone, shops.covariance
+    else:
+        joint = summary.cross * weight
+        response = categories.covariance @ joint
+        flat = joint.reshape(-1, joint.shape[2])
+        cross = (categories.precision[:, :, None] * response).sum(0)
+        rest = summary.effect_information - flat.T @ response.reshape(flat.shape)
+        effects, solved, covariance = shop_effects.solve(
+            effects,
+            np.block([[information[0], cross], [cross.T, rest]]),
+            np.append(vector, summary.effect_vector - categories.alone.ravel() @ flat),
+            variances[2, 0],
+            design.timeline.in_event,
         )
-        # The seven weekdays share one variance, and so do the months and the trend's stretches.
-        kinds = np.array(design.kinds)
-        tied = np.where(kinds == "control", np.eye(len(kinds)), kinds[:, None] == kinds)
-        score, curvature = np.moveaxis(scoring @ tied, 2, 0)
-        expected, counts = (values[:, None] for values in _expected(design))
-        change = score + counts * (expected - variances) / variances**2
-        revised = variances + change / (curvature + counts / variances**2)
-        variances = np.clip(revised, variances / 8, variances * 8)
-    return Beliefs(variances, categories.mean(parent), categories.covariance + inherited, inherited)
+        joint_mean, joint_covariance = solved[None], covariance[None]
+        gradient = np.concatenate([gradient, -response], axis=2)
+
+    of_shop = joint_covariance if design.shops == 1 else joint_covariance[shop_of]
+    shop_mean, shop_covariance = joint_mean[:, :slopes], joint_covariance[:, :slopes, :slopes]
+    mean = categories.alone + np.einsum("cij,cj->ci", gradient, joint_mean[shop_of])
+    if with_variances:
+        explained = np.maximum(1 - np.einsum("skk->sk", shop_covariance) / variances[2], 0)
+        precision = explained / variances[2]
+        scoring = [
+            by_shop(summary.scoring * weight),
+            by_shop(categories.scoring(mean - shop_mean[shop_of], shop_covariance[shop_of])),
+            np.stack([(shop_mean / variances[2]) ** 2 - precision, precision**2], axis=1),
+        ]
+        variances = _scoring_step(variances, np.array(scoring), design)
+    error, fitted = summary.weeks[:, 0], summary.weeks[:, 1]
+    return replace(
+        hyper,
+        variances=variances,
+        shop_mean=shop_mean,
+        mean=mean,
+        covariance=categories.covariance + gradient @ of_shop @ gradient.mT,
+        own_covariance=categories.covariance,
+        design_effect=np.maximum(ratio((error**2).sum(1), fitted.sum(1), 1), 1),
+        effects=effects,
+        gradient=gradient,
+        joint_covariance=joint_covariance,
+    )
+
+
+def _scoring_step(variances: Floats, scoring: Floats, design: Design) -> Floats:
+    # Terms of a kind, such as the seven weekdays, share one variance. Each control has its own.
+    kinds = np.array(design.kinds)
+    tied = np.where(kinds == "control", np.eye(len(kinds)), kinds[:, None] == kinds)
+    score, curvature = np.moveaxis(scoring @ tied, 2, 0)
+    expected, counts = (values[:, None] for values in design.priors())
+    change = score + counts * (expected - variances) / variances**2
+    revised = variances + change / (curvature + counts / variances**2)
+    return np.clip(revised, variances / _LARGEST_CHANGE, variances * _LARGEST_CHANGE)

@@ -40,8 +40,8 @@ def with_proxies(blocks: Parts, calendar: Calendar) -> Parts:
     habits = Habits(decay, total, rows[0], calendar.week)
     cross = blocks.total(_cross_products, habits)
     weights = np.array([_weights(term) for term in cross])
-    due, found = blocks.total(_order_noise)
-    return blocks.map(_replace_terms, habits, weights, min(float(ratio(due, found, 1)), 1))
+    expected, found = blocks.total(_order_noise)
+    return blocks.map(_replace_terms, habits, weights, min(float(ratio(expected, found, 1)), 1))
 
 
 def _seen(block: Block) -> Mask:
@@ -67,8 +67,8 @@ def _movement(block: Block, periods: int) -> Floats:
     return sums
 
 
-def _clues(block: Block, habits: Habits, cells: Ints) -> Floats:
-    """Three guesses at each term in the flat `cells`, none of which uses the cell's own row."""
+def _leave_one_out(block: Block, habits: Habits, cells: Ints) -> Floats:
+    """Three predictors of each term in the flat `cells`, none of which uses the cell's row."""
     seen = _seen(block)
     line, column = np.divmod(cells, seen.shape[1])
     own = seen.ravel()[cells]
@@ -82,7 +82,7 @@ def _clues(block: Block, habits: Habits, cells: Ints) -> Floats:
     same_weekday = (seen @ by_phase).ravel()[phase] - own + 1
     others = habits.rows[block.window][column] - own + 0.5
 
-    clues = np.zeros((len(block.terms), 3, len(cells)))
+    predictors = np.zeros((len(block.terms), 3, len(cells)))
     for k in np.flatnonzero(block.reach.any(0)):
         values, decay = block.terms[k].ravel(), habits.decay[k, block.window]
         value = values[cells]
@@ -93,24 +93,26 @@ def _clues(block: Block, habits: Habits, cells: Ints) -> Floats:
         # The best linear guess between two observations of a Markov chain.
         before, after = (values.take(side, mode="clip") for side in sides)
         between = back * (1 - forth**2) * before + forth * (1 - back**2) * after
-        clues[k, 0] = between / (1 - (back * forth) ** 2)
-        clues[k, 1] = ((block.terms[k] @ by_phase).ravel()[phase] - value) / same_weekday
+        predictors[k, 0] = between / (1 - (back * forth) ** 2)
+        predictors[k, 1] = ((block.terms[k] @ by_phase).ravel()[phase] - value) / same_weekday
         shop = habits.total[k, block.window]
         usual = ratio(seen @ ratio(shop, habits.rows[block.window]), seen.sum(1))
-        clues[k, 2] = ((shop[column] - value) / others - usual[line]) * (block.reach[line, k] > 0)
-    return clues
+        predictors[k, 2] = ((shop[column] - value) / others - usual[line]) * (
+            block.reach[line, k] > 0
+        )
+    return predictors
 
 
 def _cross_products(block: Block, habits: Habits) -> Floats:
     if not block.inferred:
         return np.zeros((len(block.terms), 4, 4))
     real = block.terms.reshape(len(block.terms), 1, -1)[..., block.sold]
-    columns = np.concatenate([_clues(block, habits, block.sold), real], axis=1)
+    columns = np.concatenate([_leave_one_out(block, habits, block.sold), real], axis=1)
     return columns @ columns.mT
 
 
 def _weights(cross: Floats) -> Floats:
-    """Regress the real values on the clues, leaving out any clue that points the wrong way."""
+    """Regress the real values on the predictors, leaving out any that points the wrong way."""
     useful = np.ones(3, bool)
     while True:
         among = cross[:3, :3] * np.outer(useful, useful)
@@ -132,8 +134,10 @@ def _order_noise(block: Block) -> Floats:
     orders = -np.log1p(-rows / (periods + 1e-9))
     dispersion = ratio(squares, total) - total / periods
     response = 1 - orders / np.expm1(orders)
-    due = ratio(rows**2 * dispersion * response, total)
-    return np.array([due.sum(), (ratio(rows**2 * squares, total**2, 0) - rows * (total > 0)).sum()])
+    expected = ratio(rows**2 * dispersion * response, total)
+    return np.array(
+        [expected.sum(), (ratio(rows**2 * squares, total**2, 0) - rows * (total > 0)).sum()]
+    )
 
 
 def _replace_terms(block: Block, habits: Habits, weights: Floats, trust: float) -> Block:
@@ -141,6 +145,6 @@ def _replace_terms(block: Block, habits: Habits, weights: Floats, trust: float) 
         return block
     cells = np.flatnonzero(block.live)
     proxy = np.zeros((len(block.terms), block.live.size))
-    proxy[:, cells] = np.einsum("kc,kcn->kn", weights, _clues(block, habits, cells))
-    surprise = block.terms.reshape(proxy.shape)[:, block.sold] - proxy[:, block.sold]
-    return replace(block, terms=proxy.reshape(block.terms.shape), surprise=surprise, trust=trust)
+    proxy[:, cells] = np.einsum("kc,kcn->kn", weights, _leave_one_out(block, habits, cells))
+    residual = block.terms.reshape(proxy.shape)[:, block.sold] - proxy[:, block.sold]
+    return replace(block, terms=proxy.reshape(block.terms.shape), first_stage=residual, trust=trust)

@@ -1,10 +1,42 @@
-"""What a fit knows besides its coefficients. Every array has a row per product."""
+"""What a fit finds. Every array has a row per product."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What any model's kernel returns. Terms are price, rate, the controls, and then the rest."""
+
+    intercept: Floats
+    intercept_se: Floats
+    slopes: Floats  # (product, term), as are the next five
+    errors: Floats
+    varies: Mask
+    estimated: Mask
+    usual: Floats  # the terms' means over the periods
+    typical: Floats  # their means over the evidence, where level and slopes err independently
+    level_variance: Floats  # of the fitted outcome there
+    used: Ints  # periods
+    # Least squares.
+    variance: Floats | None = None  # of the residuals
+    r2: Floats | None = None
+    adjusted_r2: Floats | None = None
+    # Both Poisson models.
+    dispersion: Floats | None = None
+    control_effect: Floats | None = None  # of the controls' usual mix of values, on log units
+    separated: Mask | None = None  # no finite slope is the likeliest
+    # The pooled model.
+    borrowed: Floats | None = None  # the share of the rebate slope that comes from other products
+    shared: Floats | None = None  # see `Errors`
+    rate_covariance: Floats | None = None  # (product, term): with the rebate slope
+    weekday: Floats | None = None  # (product, 7): sales relative to an ordinary day
+    calendar: Floats | None = None  # (product, regressor): slopes of the timeline's regressors
+    shift: Floats | None = None  # the latest step in its level, which `intercept` includes
+    carry: Floats | None = None  # the part of the rebate slope that comes a week late
 
 
 @dataclass(frozen=True)
@@ -16,13 +48,17 @@ class Facts:
     estimated: Mask  # its own history shows a response to the rate
     new: Mask  # it is so new that its level rests on a handful of sales
     personal_rate: Floats  # the discounts that follow the order, over the gross
+    usual_controls: Floats  # (product, control)
+    control_effect: Floats  # what their usual mix adds to the intercept
     cost: Floats | None = None
+    carry: Floats | None = None  # the part of the rebate slope that comes a week late
 
     @classmethod
     def known(cls, products: int) -> "Facts":
         """For curves that were given, not fitted."""
         none = np.zeros(products, int)
-        return cls(none, np.ones(products), none == 0, none == 1, np.zeros(products))
+        zeros, controls = np.zeros(products), np.zeros((products, 0))
+        return cls(none, zeros + 1, none == 0, none == 1, zeros, controls, zeros)
 
     @property
     def selling(self) -> Mask:
@@ -36,6 +72,10 @@ class Groups:
     group: Ints
     share: Floats  # of the group's takings
     usual_rate: Floats
+
+    @property
+    def rivalled(self) -> Mask:
+        return (self.share > 0) & (self.share < 1 - 1e-9)
 
 
 @dataclass(frozen=True)

@@ -50,11 +50,12 @@ def explained(sales: Any) -> pd.DataFrame:
     columns: dict[tuple[str, str], Any] = {}
     for model, name in NAMES.items():
         fitted = least_squares(model, history.starts, history.price, history.rate, history.units)
-        freedom = history.rows - 1 - fitted["slopes"].shape[1]
-        columns["R²", name] = fitted["r2"]
-        columns["Adjusted R²", name] = 1 - (1 - fitted["r2"]) * ratio(history.rows - 1, freedom)
+        assert fitted.r2 is not None
+        freedom = history.rows - 1 - fitted.slopes.shape[1]
+        columns["R²", name] = fitted.r2
+        columns["Adjusted R²", name] = 1 - (1 - fitted.r2) * ratio(history.rows - 1, freedom)
         if model == "log-linear":
-            varies = fitted["varies"].all(1)
+            varies = fitted.varies.all(1)
     columns |= {("rows", ""): history.rows, ("varies", ""): varies}
     table = pd.DataFrame(columns, history.products)[["R²", "Adjusted R²", "rows", "varies"]]
     return table[(history.rows >= 5) & table["R²"].notna().all(axis=1)]

@@ -44,12 +44,12 @@ def test_inferred_zeros_are_announced_and_can_be_overridden():
         rl.DataWarning, match=f"{40 * 182 - len(sales):,} missing days of 40"
     ) as said:
         rl.fit(sales)
-    assert len(said) == 1 and "--missing gap" in str(said[0].message)
+    assert len(said) == 1 and 'missing="gap"' in str(said[0].message)
     assert slope_and_level(rl.fit(sales, missing="gap"))[1] > 1
 
 
 def test_gaps_in_a_busy_record_do_not_bias_the_slope_and_can_be_overridden():
-    with pytest.warns(rl.DataWarning, match="missing weeks of 20 products.*--missing zero"):
+    with pytest.warns(rl.DataWarning, match="missing weeks of 20 products.*missing=.zero"):
         assert slope_and_level(rl.fit(with_gaps())) == approx((4, 100 / 7), rel=0.03)
     level = rl.evaluate(rl.fit(with_gaps(), missing="zero"), 0.1, 7).table["units"].mean()
     assert level < 0.97 * 100 * np.exp(0.4)

@@ -1,0 +1,48 @@
+"""Whether shallow and deep rebates do what one slope predicts.
+
+The pooled model gets a few further terms, a linear spline in the rate, that all products share.
+Each is made orthogonal to the rate over the rebates tried, so the rebate slope keeps its meaning.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.arrays import Floats
+from rebatelab.demand.curves import Depth
+
+_KNOTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 1])
+_FEWEST_PERIODS = 10  # near a knot, for it to have a term
+_FLATTEST = 0.5  # with a smaller rebate slope there is no lift to give a shape
+_NEGLIGIBLE = 0.003  # a departure of under a third of a point is not worth losing the closed form
+
+
+@dataclass(frozen=True)
+class Spline:
+    values: Floats  # (term, knot)
+
+    @classmethod
+    def of(cls, tried: pd.DataFrame) -> "Spline":
+        periods = tried.groupby("rate")["periods"].sum()
+        rate, weight = periods.index.to_numpy(float), periods.to_numpy(float)
+        # Three tents, and a hinge that is 1 at a rate of a half.
+        values = np.vstack([np.eye(len(_KNOTS))[1:4], np.maximum(_KNOTS - 0.3, 0) / 0.2])
+        at = np.array(cls(values).terms(rate))
+        values -= np.outer(at @ (weight * rate) / max(weight @ rate**2, 1e-12), _KNOTS)
+        left = np.array(cls(values).terms(rate)) ** 2 @ weight
+        return cls(values[(at @ weight >= _FEWEST_PERIODS) & (left > 1e-6)])
+
+    def terms(self, rate: Floats) -> list[Floats]:
+        return [np.interp(rate, _KNOTS, values) for values in self.values]
+
+    def depth(self, slopes: Floats, rebate_slope: float) -> Depth | None:
+        """The effective rate that these `slopes` of the terms amount to, for an average product."""
+        if rebate_slope < _FLATTEST:
+            return None
+        departure = slopes @ self.values / rebate_slope
+        if np.abs(departure[:-1]).max() < _NEGLIGIBLE:
+            return None
+        # A deeper rebate never sells less.
+        effective = np.maximum.accumulate(_KNOTS + departure) + 1e-6 * _KNOTS
+        return Depth(tuple(_KNOTS.tolist()), tuple(effective.tolist()))
