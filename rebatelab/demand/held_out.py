@@ -11,7 +11,7 @@ from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.fitting import fit
 from rebatelab.demand.gaps import with_zero_rows
-from rebatelab.demand.history import History, days_of
+from rebatelab.demand.history import IN_STOCK, History, days_of
 from rebatelab.demand.model import Demand
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.uncertainty import Total
@@ -60,7 +60,7 @@ def open_rows(
     rows = with_zeros(sales, controls, missing, calendar)
     period = calendar.index(days_of(rows["date"]))
     kept = calendar.recorded[period] & ~np.isin(period, calendar.cut_short)
-    if "in_stock" in sales and len(out := sales[sales["in_stock"] < 1]):
+    if "in_stock" in sales and len(out := sales[sales["in_stock"] < IN_STOCK]):
         gone = pd.MultiIndex.from_arrays([out["product"], calendar.index(days_of(out["date"]))])
         kept &= ~pd.MultiIndex.from_arrays([rows["product"], period]).isin(gone)
     return rows[kept]

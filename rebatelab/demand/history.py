@@ -13,6 +13,9 @@ from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.errors import SalesError
 from rebatelab.sales import as_names, as_sales, read_sales
 
+# A row that joins days or stores counts if so much of it was in stock. A chain always lacks some.
+IN_STOCK = 0.9
+
 
 @dataclass(frozen=True)
 class History:
@@ -48,7 +51,7 @@ class History:
             posted = sales["posted_rate"].to_numpy(float, na_value=np.nan)[order]
             paid, rate = rate, np.where(np.isnan(posted), rate, posted)
         if "in_stock" in sales:
-            sold_out = sales["in_stock"].to_numpy(float, na_value=np.nan)[order] < 1
+            sold_out = sales["in_stock"].to_numpy(float, na_value=np.nan)[order] < IN_STOCK
         numbers = {name: control_values(sales, name)[order] for name in controls}
         rows = day, price, rate, units, numbers
         reading = sales.attrs.get("reading", {})
