@@ -16,19 +16,15 @@ _MONEY = ("revenue", "spend", "baseline", "new", "taken")
 _COMBINED = {"stock": "sum", "min_rate": "max", "max_rate": "min", "rate": "max"}
 
 
-def _reading(demand: Demand) -> dict[str, Any]:
-    return getattr(demand, "reading", {})
-
-
 def names_of(demand: Demand, products: pd.Index) -> pd.Index | None:
     """What the export calls each product, if it gives names beside the SKUs."""
-    names = _reading(demand).get("names")
+    names = demand.reading.get("names")
     return products.astype("str").map(names).fillna("").astype("str") if names else None
 
 
 def listed(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
     """A plan's table, in the order of `demand.products`, with a row for every SKU."""
-    if _reading(demand).get("variants"):
+    if demand.reading.get("variants"):
         table = _by_sku(demand, table)
     after = _in_cents(table["price"].to_numpy(), table["rate"].to_numpy())
     table.insert(list(table).index("rate") + 1, "price_after_rebate", after)
@@ -42,7 +38,7 @@ def _in_cents(price: Floats, rate: Floats) -> Floats:
 
 
 def _by_sku(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
-    reading, products = _reading(demand), demand.products.astype("str")
+    reading, products = demand.reading, demand.products.astype("str")
     parent = pd.Series(reading["variants"], dtype="str")
     alone = products.difference(parent.to_numpy())
     parent = pd.concat([parent[parent.isin(products)], pd.Series(alone, alone)]).sort_index()
@@ -68,13 +64,16 @@ def _by_sku(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
         rows[name] = rows[name] * shares(sold * price)
     if (names := names_of(demand, skus)) is not None:
         rows["name"] = np.where(names == "", rows["name"], names)
+    several = np.bincount(place)[place] > 1
+    reason = rows["reason"].astype("str")
+    rows["reason"] = reason.mask(several, reason + " That goes for all its variants together.")
     rows.insert(int("name" in rows), "parent", products[place])
     return rows
 
 
 def facts_by_product(demand: Demand, source: Any) -> pd.DataFrame:
     """`read_products`, with the rows of variants that are planned as one product combined."""
-    given, variants = read_products(source), _reading(demand).get("variants")
+    given, variants = read_products(source), demand.reading.get("variants")
     if not variants:
         return given
     skus = given.index.astype("str")
@@ -88,7 +87,7 @@ def facts_by_product(demand: Demand, source: Any) -> pd.DataFrame:
     combined = groups.first()
     for name in given.columns.intersection(list(_COMBINED)):
         combined[name] = groups[name].agg(_COMBINED[name]).where(groups[name].count() > 0)
-    sold = pd.Series(_reading(demand).get("variant_units", {}), dtype=float).reindex(skus)
+    sold = pd.Series(demand.reading.get("variant_units", {}), dtype=float).reindex(skus)
     # A variant that has not sold still counts, where it is the only one given.
     weight = sold.fillna(1).clip(lower=1e-9).to_numpy()
 
@@ -101,7 +100,7 @@ def facts_by_product(demand: Demand, source: Any) -> pd.DataFrame:
     if "price" in given:
         # Variants differ in price, so what carries over is how far theirs have moved.
         usual = pd.Series(demand.column("price"), demand.products.astype("str"))
-        own = pd.Series(_reading(demand).get("variant_prices", {}), dtype=float).reindex(skus)
+        own = pd.Series(demand.reading.get("variant_prices", {}), dtype=float).reindex(skus)
         own = np.where(own.isna(), usual.reindex(parent.to_numpy()), own)
         combined["price"] = mean(given["price"] / own) * usual.reindex(combined.index)
     return combined

@@ -268,6 +268,7 @@ class Plan:
         if "name" in shown:
             name = shown["name"]
             shown["name"] = name.where(name.str.len() <= _NAME, name.str[: _NAME - 3] + "...")
+            shown = shown if name.ne("").any() else shown.drop(columns="name")
         return shown.astype({"reason": "str"})
 
     def __repr__(self) -> str:

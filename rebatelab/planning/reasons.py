@@ -50,6 +50,7 @@ class _Margins:
     short_of_stock: Mask  # stock, not its upper limit, is what stops it
     gains: Mask  # some rebate would add to the objective
     gains_alone: Mask  # it would earn its share of the budget, but for its rivals
+    too_dear: Mask | bool = False  # its least rebate costs more than the whole budget
 
 
 def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
@@ -85,7 +86,8 @@ def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
     cases[Cause.LOSES] = none & ~margins.gains
     if campaign.step:
         cases[Cause.TOO_COARSE] = none & (top | ~lowest)
-    cases[Cause.TOO_DEAR if none.all() else Cause.OUTBID] = none
+    cases[Cause.TOO_DEAR] = none & (none.all() | margins.too_dear)
+    cases[Cause.OUTBID] = none
     if isinstance(ladder, Offers) and ladder.rates:
         cases[Cause.AT_TOP_OFFER] = rate >= ladder.rates[-1]
     cases[Cause.AT_HISTORY] = top
@@ -122,7 +124,9 @@ def _by_comparison(campaign: Campaign, solution: Solution) -> _Margins:
         own_value, own_spend = outcomes(replace(problem, rivalry=None), options, rate)
         with_them, without = _first_return(value, spend), _first_return(own_value, own_spend)
         alone = (without > multiplier) & (with_them <= multiplier)
-    return _Margins(multiplier, rate >= ceiling - 1e-9, ceiling < problem.high, gains, alone)
+    too_dear = ((spend > solution.budget) | (options == 0)).all(0)
+    top, short_of_stock = rate >= ceiling - 1e-9, ceiling < problem.high
+    return _Margins(multiplier, top, short_of_stock, gains, alone, too_dear)
 
 
 def _first_return(value: Floats, spend: Floats) -> Floats:

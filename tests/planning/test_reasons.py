@@ -33,6 +33,12 @@ def test_a_reason_gives_the_products_own_numbers():
     ]
 
 
+def test_an_offer_that_costs_more_than_the_budget_is_not_called_outbid():
+    demand = known("linear", price=[100, 200], intercept=10, rebate_slope=0.5)
+    reason = rl.allocate(demand, 150, 1, offers=[0.1]).table["reason"].iloc[1]
+    assert reason == "No rebate: 10% off would cost 400, more than the budget has left."
+
+
 def test_a_large_catalogue_has_numbers_for_its_largest_rows_and_for_all_in_the_file():
     plan = rl.allocate(catalogue("poisson", 6000, np.random.default_rng(0)), 2e5, 1)
     assert plan.top(20)["reason"].str.contains("should sell").all()
@@ -119,9 +125,7 @@ def jeans():
         "variant_prices": {"J-S": 8.99, "J-L": 13.0},
         "variant_units": {"J-S": 300, "J-L": 100},
     }
-    demand = rl.fit(sales)
-    object.__setattr__(demand, "reading", sales.attrs["reading"])
-    return demand
+    return rl.fit(sales)
 
 
 def test_the_file_has_names_prices_after_the_rebate_and_a_row_for_every_sku(jeans):
