@@ -60,7 +60,7 @@ def test_a_spreadsheet_finds_no_formula(tmp_path):
         {"fee_rate": 0.2, "fee_fixed": 100},
         {"redemption": 0.6},
         {"step": 0.05},
-        {"confidence": 0.99},
+        {"confidence": 0.999999},
         {"offers": "0.15,0.25"},
         {"offers": "any"},
     ],
