@@ -64,8 +64,7 @@ def seasonal_levels(
     sold, flat = np.add.reduceat(sums, design.timeline.edges[:past], axis=2)
     structure = Structure(design.timeline)
     shop = structure.path(sold.sum(0), flat.sum(0))
-    flat *= np.exp(shop.fitted)
-    own = [structure.path(sold[k], flat[k]) for k in range(len(followed))]
+    own = [structure.path(sold[k], flat[k] * np.exp(shop.fitted)) for k in range(len(followed))]
 
     def stacked(name: str) -> Floats:
         """A part of each series: the shop's, plus its category's."""
@@ -76,14 +75,19 @@ def seasonal_levels(
         among = takings[followed] @ [getattr(path, name) for path in own]
         return np.array([getattr(shop, name), ratio(among, takings.sum())])
 
-    # The mean of a log-normal shock is above its median.
-    today = stacked("now") + stacked("passing") / 2
+    # Shocks will come again, and their mean is above their median: Duan's (1983) smearing.
+    smooth, peaks = stacked("level") + stacked("wave"), stacked("peaks")
+    sold[-1], flat[-1] = sold.sum(0), flat.sum(0)
+    whole = slice(past - (shop.incomplete < 0))
+    today = np.log(
+        ratio(sold[:, whole].sum(1), np.vecdot(flat[:, whole], np.exp(smooth + peaks)[:, whole]), 1)
+    )
     variance = np.transpose([np.full(len(own) + 1, shop.now_variance), stacked("now_variance")])
     variance[:, 1] -= shop.now_variance
     fitted = (stacked("fitted") - today[:, None])[:, design.stretch]
     calendar = design.timeline.calendar
     shocks = Shocks(tiers("passing"), tiers("drift"), max(len(calendar) / calendar.week, 1))
-    seasons = Seasons(stacked("level") + stacked("wave"), stacked("peaks"), shocks, shop)
+    seasons = Seasons(smooth, peaks, shocks, shop)
     return Levels(series, reference, fitted, variance), seasons
 
 

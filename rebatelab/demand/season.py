@@ -41,8 +41,7 @@ _NEEDED = np.array([3.5, 4.0, 12.0, 12.5, 13.0])
 class Path:
     """In log units, by stretch. `level` is 0 at the end of the history and after it."""
 
-    fitted: Floats  # over the history, with its passing shocks, and from the same origin as `now`
-    now: float
+    fitted: Floats  # the whole series over the history, with its constant and passing shocks
     level: Floats
     wave: Floats
     peaks: Floats
@@ -130,7 +129,7 @@ class Structure:
         chance = np.exp(evidence - evidence.max()) * [_WAVES[wave] for _, wave in grid]
         chance /= chance.sum()
 
-        mean, now = chance @ weights, 4.0 * weights.sum(1)
+        mean = chance @ weights
         size = variance * (terms[:, :past] @ mean)
         wave = self.wave @ (chance * height @ weights)
         # An ordinary week is the yardstick, so the wave's own uncertainty is not the level's.
@@ -143,7 +142,6 @@ class Structure:
         recent = step & (self.age[np.argmax(terms == 0, axis=1)] < 9)
         return Path(
             fitted=value - noise * mean,
-            now=float(chance @ now),
             level=self.walk @ (chance * wander @ weights) + size[step] @ terms[step],
             wave=wave,
             peaks=(size * np.isin(kind, [EVENT, PEAK])) @ terms,

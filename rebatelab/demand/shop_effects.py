@@ -77,6 +77,9 @@ def solve(
         scale = float((squares + _PRIOR_VARIANCE) / (freedom + 1))
         prior = (_DEGREES * scale + effect**2 + uncertain) / (_DEGREES + 1)
         prior = np.where(in_event, _EVENT_VARIANCE, prior)
+    # The weights overstate what a t-distributed effect tells; this is its Fisher information.
+    wider = prior * (_DEGREES + 3) / (_DEGREES + 1)
+    covariance = np.linalg.inv(information + np.diag(1 / np.append(variance, wider)))
     moved = effects.mean + np.clip(effect - effects.mean, -_LARGEST_STEP, _LARGEST_STEP)
     noise = 1 / (np.diag(information)[slopes:] + 1 / prior)
     return ShopEffects(moved, prior, noise, scale), mean, covariance
