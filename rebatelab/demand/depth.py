@@ -12,7 +12,7 @@ import pandas as pd
 from rebatelab.arrays import Floats
 from rebatelab.demand.curves import Depth
 
-_KNOTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 1])
+_KNOTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 1])
 _FEWEST_PERIODS = 10  # near a knot, for it to have a term
 _FLATTEST = 0.5  # with a smaller rebate slope there is no lift to give a shape
 _NEGLIGIBLE = 0.003  # a departure of under a third of a point is not worth losing the closed form
@@ -26,8 +26,8 @@ class Spline:
     def of(cls, tried: pd.DataFrame) -> "Spline":
         periods = tried.groupby("rate")["periods"].sum()
         rate, weight = periods.index.to_numpy(float), periods.to_numpy(float)
-        # Three tents, and a hinge that is 1 at a rate of a half.
-        values = np.vstack([np.eye(len(_KNOTS))[1:4], np.maximum(_KNOTS - 0.3, 0) / 0.2])
+        # Tents, so that the curve is straight again among the deepest rebates, which are few.
+        values = np.eye(len(_KNOTS))[1:-2]
         at = np.array(cls(values).terms(rate))
         values -= np.outer(at @ (weight * rate) / max(weight @ rate**2, 1e-12), _KNOTS)
         left = np.array(cls(values).terms(rate)) ** 2 @ weight
@@ -41,7 +41,7 @@ class Spline:
         if rebate_slope < _FLATTEST:
             return None
         departure = slopes @ self.values / rebate_slope
-        if np.abs(departure[:-1]).max() < _NEGLIGIBLE:
+        if np.abs(departure[:-2]).max() < _NEGLIGIBLE:
             return None
         # A deeper rebate never sells less.
         effective = np.maximum.accumulate(_KNOTS + departure) + 1e-6 * _KNOTS

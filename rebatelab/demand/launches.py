@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
+from rebatelab.arrays import Floats, Ints, Mask, totals
 from rebatelab.demand.blocks import PRICE, RATE, Block
 from rebatelab.demand.results import Estimates
 
@@ -34,8 +34,8 @@ def shrunk(
         return found
     log_price = np.log(price) - np.log(price[peer]).mean()
     level = found.intercept + found.slopes[:, PRICE] * np.log(price)
-    # Peers are alike in units, or in takings, or something between.
-    tilt = np.clip(ratio(log_price[peer] @ level[peer], log_price[peer] @ log_price[peer]), -1, 0)
+    # Products take about the same money whatever their price, unless the peers show otherwise.
+    tilt = min((log_price[peer] @ level[peer] - 1) / (log_price[peer] @ log_price[peer] + 1), 0)
     level = level - tilt * log_price
     shop, groups = level[peer].mean(), category.max() + 1
     peers = totals(category, 1.0 * peer, groups) + _PRIOR_PEERS

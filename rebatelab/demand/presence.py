@@ -25,7 +25,7 @@ _PAUSE_DAYS = 3.5
 # A product's pace drifts, so however many its sales, the pace is known only to about a third.
 _SUREST_SHAPE = 10.5
 _OWN_CLOCK = 0.5  # sales a period added to a category's, so that time passes for one that stops
-_GONE = 0.1  # a smaller chance of being on sale is not planned for
+_GONE = 0.2  # a smaller chance of being on sale is not planned for
 _OFF_SEASON_DAYS = 91  # a shorter silence is a pause
 _SLACK_DAYS = 21  # a season may begin or end this much earlier or later in another year
 # A product is new while its first sale is this recent and it has sold in so few periods.
