@@ -41,12 +41,6 @@ def notes_on(plan: "Plan") -> tuple[Note, ...]:
             "Its schedule gives every product's rate in each period."
         )
         notes.append(Note(text, math.inf))
-    elif plan.weak and not (plan.design and plan.design.stake):
-        text = (
-            "The evidence that rebates pay here is too weak to act on. To get some, set part "
-            f"of the budget aside for a randomized trial: {option('explore', 0.2)}."
-        )
-        notes.append(Note(text, math.inf))
     if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
         text = (
             f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
@@ -54,6 +48,22 @@ def notes_on(plan: "Plan") -> tuple[Note, ...]:
         )
         notes.append(Note(text))
     return tuple(notes)
+
+
+def caution(plan: "Plan") -> str:
+    """What to do when the evidence is weak."""
+    weak = "The evidence that rebates pay here is too weak to act on"
+    if plan.trial_spend or (plan.design and plan.design.stake):
+        return f"{weak}, so take this plan as a trial, and its figures as a best guess."
+    if plan.table["rate"].any():
+        return (
+            f"{weak}. Run the campaign as a randomized trial that measures its gain: "
+            f"{option('holdout', 0.25)}. What follows is a best guess."
+        )
+    return (
+        f"{weak}. To get some, set part of the budget aside for a randomized trial: "
+        f"{option('explore', 0.2)}."
+    )
 
 
 def _untried(plan: "Plan") -> list[Note]:

@@ -16,11 +16,12 @@ from rebatelab.errors import Note, choice, count, number
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.design import Design
 from rebatelab.planning.listing import listed, names_of
-from rebatelab.planning.notes import notes_on
+from rebatelab.planning.notes import caution, notes_on
 from rebatelab.planning.settings import PlanSettings
 from rebatelab.planning.wording import labels, sentences
 
 _NAME = 40  # characters shown, since some shops write a paragraph
+_WHOLE_SUMS = 200  # the budget from which the headline drops the cents
 
 
 @dataclass(frozen=True)
@@ -240,28 +241,36 @@ class Plan:
 
     @property
     def headline(self) -> list[str]:
-        """The answer in two or three sentences, without the notes."""
+        """The answer in a few sentences, without the notes."""
         rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
-        gain = (
-            f"{money(abs(self.gain))} {'more' if self.gain >= 0 else 'less'} than with no rebates"
-        )
+
+        def rounded(amount: float) -> str:
+            # Beside large sums, cents would only claim a precision that no forecast has.
+            return money(round(amount) if self.budget >= _WHOLE_SUMS else amount)
+
+        outcome = f"Revenue {rounded(self.revenue)}"
+        if rebated or self.gain:
+            than = f"{'more' if self.gain >= 0 else 'less'} than with no rebates"
+            outcome += f", which is {rounded(abs(self.gain))} {than}"
         if self.campaign.highest is not None and rebated:
-            gain += " (90% interval for the gain: {} to {})".format(*map(money, self.interval()))
+            outcome += " (90% interval for the gain: {} to {})".format(
+                *map(rounded, self.interval())
+            )
         lines = [
             f"Rebates on {rebated:,} of {products} for {self.days:g} day{'s' * (self.days != 1)}: "
-            f"spend {money(self.spend)} of {money(self.budget)}.",
-            f"Revenue {money(self.revenue)}, which is {gain}.",
+            f"spend {rounded(self.spend)} of {money(self.budget)}.",
+            f"{outcome}.",
         ]
         if self.multiplier >= 0.005:
             lines[-1] += f" One more unit of budget would earn {self.multiplier:.2f}."
         if (now := self.progress) is not None:
             so_far = f"{money(now.spent)} of {money(now.budget)} is spent"
             lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
-        return lines
+        return [caution(self), *lines] if self.weak else lines
 
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading."""
-        shown = self.table.nlargest(rows, "spend").drop(columns="baseline")
+        shown = self.table.nlargest(rows, ["spend", "baseline"]).drop(columns="baseline")
         for header in shown.select_dtypes("number"):
             column = shown[header]
             shown[header] = column.map(percent) if header.endswith("rate") else amounts(column)

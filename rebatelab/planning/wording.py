@@ -25,7 +25,7 @@ _WORDS = {
     Cause.NEW: ("too new to judge", "No rebate: it is new, and has too few sales to judge by"),
     Cause.NEVER_REBATED: (
         "never had a rebate",
-        "No rebate: it never had one, so the effect is unknown",
+        "No rebate: it never had one open to every buyer, so the effect is unknown",
     ),
     Cause.UNKNOWN: ("effect unknown", "No rebate: its history cannot show what one would do"),
     Cause.SELLS_OUT: (
@@ -123,7 +123,9 @@ def _with_numbers(plan: "Plan", rows: Ints, mark: Ints) -> list[str]:
         if not rebated and cause in (Cause.PROPOSED, Cause.AT_MAX_CHANGE):
             template = f"No rebate: {_WORDS[cause][0]}"
         off, amount = percent(rate), _units(abs(more))
-        change = f"{amount} {'fewer' if more < 0 else 'more'} unit{'s' * (amount != '1')}"
+        amount = "no" if amount == "0" else amount
+        fewer = more < 0 and amount != "no"
+        change = f"{amount} {'fewer' if fewer else 'more'} unit{'s' * (amount != '1')}"
         effect = f"{off} off {expect if rebated or plan.weak else 'would'} sell {change}"
         paid = money(round(cost) if cost >= 10 else cost)
         text = template.format(

@@ -61,7 +61,7 @@ def test_new_products_and_those_that_may_be_gone_get_nothing(fitted):
 def test_a_failed_check_of_the_lift_takes_the_promise_out_of_every_row(fitted, decisive):
     checks = pd.DataFrame({"ok": False, "finding": "It failed.", "decisive": decisive}, ["placebo"])
     plan = rl.allocate(fitted, 5000, 28).with_checks(checks)
-    assert plan.weak == decisive == ("randomized trial" in str(plan))
+    assert plan.weak == decisive == ("holdout=0.25" in plan.headline[0])
     for table in (plan.table, plan.to_table()):
         assert table["reason"].str.contains("might sell" if decisive else "should sell").all()
 
