@@ -180,7 +180,7 @@ def review(sales: tuple[str, ...], ran: str | None, report: Path | None, **flags
     """
     options = keywords(flags)
     if report:
-        check_output(report, [*sales, ran, options.get("products")], (".html", ".htm"))
+        report = check_output(report, [*sales, ran, options.get("products")], (".html", ".htm"))
     result = analysis.review(list(sales), ran, **options)
     if report:
         from rebatelab.reporting.runner.inline import write_result
@@ -207,11 +207,13 @@ def _answer(
     inputs += [options.get(name) for name in ("products", "rates", "current", "events")]
     scheduled = options.get("explore") or options.get("holdout")
     scheduled = scheduled or (question is analysis.replan and "schedule" in options)
-    schedule = out.with_stem(f"{out.stem}-schedule") if out and out.stem and scheduled else None
-    for path in filter(None, (out, schedule)):
-        check_output(path, inputs)
+    schedule = None
+    if out:
+        out = check_output(out, inputs)
+        if scheduled:
+            schedule = check_output(out.with_stem(f"{out.stem}-schedule"), inputs)
     if report:
-        check_output(report, inputs, (".html", ".htm"))
+        report = check_output(report, inputs, (".html", ".htm"))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the plan keeps them, to show in order

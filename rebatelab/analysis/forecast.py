@@ -12,6 +12,10 @@ from rebatelab.planning import Plan
 
 # Fifty-two weeks, so that the same weekdays are compared.
 YEAR = 364
+# The latest pace is taken over at least four weeks, since a few days are mostly noise.
+_FEWEST_DAYS = 28
+# Month and day from which to the year's end most shops' sales leave their usual level.
+_PEAK_FROM = 1115
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,15 @@ class Forecast:
     baseline, planned : float
         The forecast without rebates, and with the plan's.
     latest : float
-        What the shop took in its latest `days`; from a shorter history, at that history's pace.
+        What the shop took in its latest `days`, or would at the pace of its `latest_days`.
     latest_discounts : float
         The discounts that it gave on top of those takings.
     latest_days : float
         The days of history that `latest` rests on.
     year_before : float or None
         What it took in the campaign's days a year before, if the history covers them.
+    seasonal : bool
+        Whether the forecast has a season, which it takes from an earlier year.
     takings : pandas.Series
         What it took on each day of the history. A week or month is spread evenly over its days.
     """
@@ -46,14 +52,18 @@ class Forecast:
     latest_discounts: float
     latest_days: float
     year_before: float | None
+    seasonal: bool
     takings: pd.Series
 
     @classmethod
     def of(cls, plan: Plan, sales: pd.DataFrame) -> "Forecast":
         calendar, start, days = plan.demand.calendar, plan.campaign.start, plan.days
         daily, discounts = _by_day(sales, calendar)
+        if len(calendar) - 1 in calendar.cut_short:
+            whole = int(calendar.day(np.array(len(calendar) - 1))) - calendar.first_day
+            daily, discounts = daily[:whole], discounts[:whole]
         length = int(np.ceil(days))
-        latest = daily[-length:]
+        latest = daily[-max(length, _FEWEST_DAYS) :]
         first = start - YEAR - calendar.first_day
         covered = first >= 0 and first + length <= len(daily)
         dates = pd.date_range(pd.Timestamp(calendar.first_day, unit="D"), periods=len(daily))
@@ -63,11 +73,20 @@ class Forecast:
             plan.baseline,
             plan.revenue,
             float(latest.mean() * days),
-            float(discounts[-length:].mean() * days),
-            min(len(latest), days),
+            float(discounts[-len(latest) :].mean() * days),
+            len(latest),
             float(daily[first : first + length].mean() * days) if covered else None,
+            plan.demand.has_season(start, days),
             pd.Series(daily, dates),
         )
+
+    @property
+    def risks_season(self) -> bool:
+        """Whether it has no season though it needs one: it is far off, or in the year's peak."""
+        dates = pd.date_range(self.start, periods=int(np.ceil(self.days)))
+        far_off = (self.start - self.takings.index[-1]).days > 2 * _FEWEST_DAYS
+        in_peak = (100 * dates.month + dates.day >= _PEAK_FROM).sum() >= 7
+        return not self.seasonal and bool(far_off or in_peak)
 
 
 def _by_day(sales: pd.DataFrame, calendar: Calendar) -> tuple[Floats, Floats]:

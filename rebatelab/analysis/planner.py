@@ -1,5 +1,6 @@
 """`plan` and `replan`: read, choose, fit, calibrate, allocate and check."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -249,6 +250,12 @@ def _finish(
     if choices is not None:
         table, forecast = choices.sales, Forecast.of(result, choices.sales)
         result = checked(result, table, choices.suspects, forecast)
+        if forecast.risks_season and given.get("events") is None:
+            text = (
+                "The forecast has no season for these weeks, and a peak would overspend the "
+                f"budget. Give a year more of sales, or an expected uplift in {option('events')}."
+            )
+            warn(Note(text, math.inf))
     proposal = None
     if given.get("rates") is not None:
         proposal = proposed(result.campaign, rates_by_product(result.demand, given["rates"]))

@@ -217,6 +217,10 @@ def next_steps(plan: Plan) -> None:
             "withheld in a random one of every four weeks, and review measures what it earned.",
             "Each week, run replan. It corrects the rates from the sales so far.",
         ]
+    elif plan.progress is not None and not plan.budget:
+        steps = ["End the rebates, and run review to see what they earned."]
+    elif not plan.weak:
+        steps = ["Keep to your regular prices, or plan again with other limits or another budget."]
     else:
         steps = [
             f"To find out what rebates would do, plan again with {option('explore', 0.2)}. That "

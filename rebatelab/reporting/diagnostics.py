@@ -29,10 +29,10 @@ def history_and_forecast(plan: Plan) -> None:
         return
     display(plot_forecast(plan))
     season = "The forecast follows last year's season."
-    if not plan.demand.has_season(plan.campaign.start, plan.days):
+    if not forecast.seasonal:
         season = (
-            "The history cannot show the season of these weeks. If you expect a peak, give its "
-            f"uplift with {option('events')}."
+            "A season takes the pooled model and these weeks of last year. If you expect a peak, "
+            f"give its uplift with {option('events')}."
         )
     say("{comparison} {season}", comparison=comparison(forecast), season=season)
 

@@ -62,15 +62,16 @@ def comparison(forecast: Forecast) -> str:
     """The forecast beside what the shop took, in one sentence."""
     days = count(round(forecast.latest_days), "day")
     took = f"The shop took {money(forecast.latest)} in its latest {days}"
-    if forecast.latest_days < forecast.days:
-        took = f"At the pace of its {days} of history, the shop would take {money(forecast.latest)}"
+    if forecast.latest_days != forecast.days:
+        took = f"At the pace of its latest {days}, the shop would take {money(forecast.latest)}"
     if forecast.latest_discounts > LEAST_SHARE * forecast.latest:
         took += f", after {money(forecast.latest_discounts)} of discounts"
     if forecast.year_before is not None:
         took += f", and {money(forecast.year_before)} in the same days a year before"
+    season = "" if forecast.seasonal else ", and without a season"
     return (
         f"Forecast for {count(round(forecast.days), 'day')} from {forecast.start:%Y-%m-%d}: "
-        f"{money(forecast.baseline)} without rebates. {took}."
+        f"{money(forecast.baseline)} without rebates{season}. {took}."
     )
 
 

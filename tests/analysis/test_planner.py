@@ -153,3 +153,19 @@ def test_a_released_notebooks_start_still_means_a_running_campaign(tmp_path):
     case = Case.of(str(tmp_path / "sales.csv"), 9000, 84, "", start=str(BEGINS.date()))
     assert case.plan.progress.elapsed == 14 and len(case.sales) == 4 * 126
     assert case.summary().startswith("After 14 of 84 days")
+
+
+@pytest.mark.parametrize(
+    ("periods", "start", "warned"),
+    [(112, None, False), (112, "2024-09-02", True), (315, None, True), (420, "2025-11-10", False)],
+)
+def test_a_campaign_that_needs_a_season_is_told_when_it_has_none(periods, start, warned):
+    notes = rl.plan(steady(2, periods), 500, 28, start=start).analysis.notes
+    assert any("has no season" in note for note in notes) == warned
+
+
+def test_a_short_campaign_is_compared_with_four_weeks_of_takings():
+    sales = steady(2)
+    latest = sales[sales["date"] >= BEGINS - pd.Timedelta(days=28)]
+    took = latest.eval("price * (1 - rate) * units").sum()
+    assert rl.plan(sales, 50, 2).analysis.forecast.latest == approx(took / 14)
