@@ -1,5 +1,6 @@
 """The tests that a sceptic would run on a plan, each with a verdict and one sentence."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.held_out import sample
 from rebatelab.display import money
-from rebatelab.errors import count, option
+from rebatelab.errors import Note, count, option, warn
 from rebatelab.planning import Plan
 
 # One shop in 200 fails a one-sided test by chance, so that a failure still means something.
@@ -20,8 +21,8 @@ _CLEAR = 2.58
 _MATERIAL = 1 / 3  # a loss of this share of the lift changes what a shop should do
 _BORROWED = 0.1  # a smaller dip is well inside any plan's interval
 _ONE_EVENT = 0.6  # of the evidence; two like events have half each
-_FAR_LONGER = 4  # times the longest promotion
-_BEYOND_REASON = 15  # times: more than a season, on the strength of single weeks
+_LONGER, _FAR_LONGER = 2, 8  # times the longest promotion
+_QUARTER = 92  # days
 _WIDE_MISS = 0.3  # of spend, or of takings
 _MONTH = 28
 
@@ -159,7 +160,7 @@ def _one_event(panel: Panel, base: list[Floats], own: Estimate, every: float) ->
         )
     steps = event == np.bincount(event, own.influence)[1:].argmax() + 1
     whole, rest = (p.regress(base, every)[0] for p in (panel, panel.only(~steps)))
-    if whole.t > _CLEAR and rest.slope < (1 - _MATERIAL) * whole.slope:
+    if whole.slope > 0 and whole.slope - rest.slope > max(_MATERIAL * whole.slope, _CLEAR * rest.error):
         left = max(rest.slope / whole.slope, 0)
         return Check(False, f"Without {dated(steps)}, only {left:.0%} of the lift is left.", True)
     return Check(True, f"No one event holds more than {shares.max():.0%} of the evidence.")
@@ -194,21 +195,28 @@ def _borrowing(share: float, dip: Estimate, counted: bool) -> Check:
 
 
 def _length(plan: Plan) -> Check:
-    """Nearly every campaign outlasts its shop's promotions, so that alone is no failure."""
+    """Nearly every campaign outlasts its shop's promotions, so that alone is no failure.
+
+    It fails if some wearing off would wipe out the gain, or if it also runs for over a quarter.
+    """
     longest = plan.demand.longest_promotion
     if not longest or not plan.table["rate"].any():
         return Check(True, "There is no promotion to compare the campaign's length with.")
-    lengths = (
+    finding = (
         f"The campaign runs {plan.days:g} days and the longest past promotion ran {longest:.0f}"
     )
-    if plan.days <= _FAR_LONGER * longest:
-        return Check(True, f"{lengths}, so the history speaks for rebates that last this long.")
-    finding = f"{lengths}, so the history cannot show whether the lift wears off"
+    if plan.days <= _LONGER * longest:
+        return Check(True, f"{finding}, long enough to show a lift that wears off.")
+    finding += ", so the history cannot show whether the lift wears off"
     needed = plan.break_even
     if needed is not None and needed < 1:
         finding += f"; the plan breaks even if {needed:.0%} of it lasts"
     sturdy = needed is not None and needed < 1 - _MATERIAL
-    return Check(sturdy and plan.days <= _BEYOND_REASON * max(longest, 7), f"{finding}.")
+    far = plan.days >= _FAR_LONGER * longest
+    ok = sturdy and not (far and plan.days > _QUARTER)
+    if ok and far:
+        warn(Note(f"{finding}.", math.inf))
+    return Check(ok, f"{finding}.")
 
 
 def _forecast(plan: Plan, forecast: Forecast) -> Check:

@@ -10,13 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.held_out import SHALLOWEST, open_rows
 from rebatelab.demand.history import days_of
 
 _FEWEST_WEEKS = 12  # a shorter daily history is kept in days
 _NOVELTY_DAYS = 42  # a new product sells for being new
+_CLEARANCE_DAYS = 84  # one that is about to go is marked down because it has stopped selling
+_UNUSUAL_WAIT = 4  # times the usual, which chance brings about once in fifty
 _NEWTON_STEPS = 12
 
 
@@ -62,10 +64,10 @@ class Panel:
         means = {name: ratio(total(rows[name]), exposure) for name in ["rate", *columns]}
         panel = cls(products, calendar, length, exposure, units, means.pop("rate"), means)
 
-        novelty, step = _NOVELTY_DAYS / panel.days, np.arange(shape[1])
-        first = (units > 0).argmax(1)[:, None]
-        settled = (step >= first + novelty) | (first < novelty)
-        return panel.only(settled & units.any(0))
+        sold = units > 0
+        launched = _edge(sold, _NOVELTY_DAYS / panel.days)
+        cleared = _edge(sold[:, ::-1], _CLEARANCE_DAYS / panel.days)[:, ::-1]
+        return panel.only(~launched & ~cleared & sold.any(0))
 
     @property
     def days(self) -> float:
@@ -75,7 +77,7 @@ class Panel:
     def steps(self, dates: pd.Series) -> Ints:
         return self.calendar.index(days_of(dates)) // self.length
 
-    def only(self, kept: np.ndarray) -> "Panel":
+    def only(self, kept: Mask) -> "Panel":
         return replace(self, exposure=self.exposure * kept, units=self.units * kept)
 
     @property
@@ -137,3 +139,11 @@ class Panel:
             else Estimate(0.0, np.inf, np.zeros(steps))
             for k, size in enumerate(sizes)
         ]
+
+
+def _edge(sold: Mask, steps: float) -> Mask:
+    """Up to `steps` after the first sale, for products that came out during the history."""
+    first = sold.argmax(1)[:, None]
+    # A slow seller's first sale comes late by chance, about as late as its sales are apart.
+    usual_wait = ratio(sold.shape[1] - first, sold.sum(1, keepdims=True))
+    return (first >= _UNUSUAL_WAIT * usual_wait) & (np.arange(sold.shape[1]) < first + steps)

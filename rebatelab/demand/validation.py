@@ -172,6 +172,8 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
 
     sales = sample(sales, len(calendar), settings.rivals)
     rows = open_rows(sales, settings.controls, settings.missing, calendar)
+    # The markdowns that cleared a product out are not what a plan will offer.
+    rows = rows[rows["product"].isin(demand.products[demand.facts.selling])]
     spends, bands = {}, {}
     for first in firsts:
         try:
