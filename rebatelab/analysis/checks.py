@@ -158,9 +158,12 @@ def _one_event(panel: Panel, base: list[Floats], own: Estimate, every: float) ->
             "and anything else that happened then would pass for lift.",
             True,
         )
-    steps = event == np.bincount(event, own.influence)[1:].argmax() + 1
+    spell = np.cumsum(~busy | (np.diff(event, prepend=0) > 0))  # an event, or any other step
+    steps = spell == np.bincount(spell, own.influence)[1:].argmax() + 1
     whole, rest = (p.regress(base, every)[0] for p in (panel, panel.only(~steps)))
-    if whole.slope > 0 and whole.slope - rest.slope > max(_MATERIAL * whole.slope, _CLEAR * rest.error):
+    if whole.slope > 0 and whole.slope - rest.slope > max(
+        _MATERIAL * whole.slope, _CLEAR * rest.error
+    ):
         left = max(rest.slope / whole.slope, 0)
         return Check(False, f"Without {dated(steps)}, only {left:.0%} of the lift is left.", True)
     return Check(True, f"No one event holds more than {shares.max():.0%} of the evidence.")

@@ -41,7 +41,7 @@ class Total:
     def _modelled_variance(self, demand: Demand, days: float) -> float:
         known, shocks, products = demand.errors, demand.shocks, len(demand.table)
         noise, gradients, errors = self._gradients(demand, days)
-        shared = np.zeros((*gradients.shape, 2))
+        shared: Floats = np.zeros((*gradients.shape, 2))
         if known and known.shared is not None:
             columns = [0, 1, 2, 3 + len(demand.controls)][: gradients.shape[1]]
             shared = known.shared[:, columns]

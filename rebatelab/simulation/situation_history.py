@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Ints, Mask
 
@@ -119,7 +120,7 @@ class Truth:
     ) -> pd.DataFrame:
         """The `listed` days as the shop's file has them."""
         case, place = self.situation, np.arange(len(self.products))
-        columns: dict[str, object] = {
+        columns: dict[str, ArrayLike] = {
             "product": place,
             "date": dates.to_numpy("datetime64[s]")[:, None],
             "price": price,

@@ -85,8 +85,8 @@ def test_clearance_is_not_taken_for_borrowing_or_a_failed_forecast():
     [
         ({}, 84, True),
         ({}, 364, False),
-        ({"slope": 1.1, "units": 50.0}, 84, False),
-        ({"slope": 1.1, "units": 50.0}, 14, True),
+        ({"slope": 0.8, "units": 50.0}, 84, False),
+        ({"slope": 0.8, "units": 50.0}, 14, True),
     ],
 )
 def test_a_long_campaign_fails_only_if_it_is_fragile_or_very_long(changes, days, ok):
