@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rebatelab.course.journey import CARROTS, is_journey
+from rebatelab.demand import explained
 from rebatelab.errors import SalesError, choice
 from rebatelab.planning import Plan
 
@@ -28,6 +30,31 @@ def example_product(fits: pd.DataFrame, wanted: str = "") -> str:
     if wanted and wanted not in fits.index:
         choice("product", wanted, fits["rows"].nlargest(5).index)
     return wanted or fits.sort_values(["varies", "rows"], ascending=False).index[0]
+
+
+def first_example(sales: pd.DataFrame, wanted: str = "") -> str:
+    """`wanted`, or else a product with which to introduce the regressions."""
+    if not wanted and is_journey(sales) and (sales["product"] == CARROTS).any():
+        return CARROTS
+    return example_product(explained(sales), wanted)
+
+
+def wrong_signed(sales: pd.DataFrame, fits: pd.DataFrame) -> str:
+    """Of the ten longest histories in `explained`, the one whose log-linear price slope is the
+    most standard errors above zero."""
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.tools import add_constant
+
+    usable = fits[fits["varies"]]
+    if usable.empty:
+        return example_product(fits)
+    longest = sales[sales["product"].isin(usable["rows"].nlargest(10).index)]
+    t_values = {}
+    for product, rows in longest[longest["units"] > 0].groupby("product"):
+        terms = np.column_stack([np.log(rows["price"]), np.log1p(-rows["rate"])])
+        ols = OLS(np.log(rows["units"].to_numpy()), add_constant(terms, prepend=False))
+        t_values[str(product)] = np.nan_to_num(ols.fit().tvalues[0])
+    return max(t_values, key=t_values.__getitem__)
 
 
 def groups(fits: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -39,7 +39,7 @@ class _TextFormatter(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         text = format(value, format_spec)
         if isinstance(value, Real):
-            return text
+            return text.replace("-", "−")
         text = re.sub(r"[^\w ]|_", lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))
         # JupyterLab seeks maths in the rendered text, but takes no delimiter from its own element.
         return re.sub(r"&#(36|92);", r"<span>\g<0></span>", text)

@@ -39,13 +39,15 @@ def plot_change_of_variable(elasticity: float) -> Picture:
 def plot_algorithm(demand: Demand, budget: float, days: float) -> Picture:
     """A panel for each step of Algorithm 1, or for the last six."""
     problem, names = Campaign.of(demand, days).problem, demand.table.index
-    start = (problem.returns(problem.low).max(), problem.low)
+    start = (max(problem.returns(problem.low).max(), 0), problem.low)
     states = list(enumerate([start, *steps(problem, budget)]))[-6:]
     hurdle, final = states[-1][1]
     rows = -(-len(states) // 2)
     figure, panels = canvas(
         f"{np.count_nonzero(final > 1e-9)} of {len(names)} products get a rebate by the time "
-        f"the budget runs out, at λ = {hurdle:.2f}",
+        f"the budget runs out, at λ = {hurdle:.2f}"
+        if hurdle > 0
+        else "No product has a positive return, so none gets a rebate",
         "Each product's return falls with its rate. Step by step a level line drops, and the "
         "products that it has reached slide down their curves together.",
         1.5 + 1.9 * rows,
@@ -58,7 +60,7 @@ def plot_algorithm(demand: Demand, budget: float, days: float) -> Picture:
     returns = problem.returns(grid[:, None])
     for axes, (step, (hurdle, rate)) in zip(panels, states, strict=False):
         axes.axhline(hurdle, color=INK, linestyle="--", linewidth=1, label="λ")
-        for k in np.flatnonzero(returns[0] > 0):
+        for k in range(len(names)):
             shade = PALETTE[k % len(PALETTE)]
             axes.plot(grid, returns[:, k], color=shade, linewidth=1.2, label=names[k])
             axes.plot(rate[k], problem.returns(rate)[k], "o", color=shade)
