@@ -57,6 +57,18 @@ def wrong_signed(sales: pd.DataFrame, fits: pd.DataFrame) -> str:
     return max(t_values, key=t_values.__getitem__)
 
 
+def rivals_rate(sales: pd.DataFrame, product: str) -> pd.Series:
+    """By date, the rebates over the gross of the other products in the category of `product`, or
+    of all the others if there are no categories. It is 0 where they sold nothing."""
+    own = sales["product"] == product
+    others = sales[~own]
+    if "category" in sales:
+        others = others[others["category"].isin(sales.loc[own, "category"].unique())]
+    gross = others["price"] * others["units"]
+    rebates, gross = (x.groupby(others["date"]).sum() for x in (gross * others["rate"], gross))
+    return (rebates / gross).reindex(sales.loc[own, "date"]).fillna(0)
+
+
 def groups(fits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """All the products of `explained`, and those that can tell a price from a rebate, if any."""
     return {ALL: fits} | ({VARYING: fits[fits["varies"]]} if fits["varies"].any() else {})

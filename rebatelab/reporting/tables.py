@@ -1,6 +1,7 @@
 """Results as tables and phrases that a reader can take in."""
 
 from collections.abc import Iterable, Mapping
+from html import escape
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,8 @@ def show(frame: pd.DataFrame, formats: str | Mapping[Any, str] = ".1f", caption:
     each = dict.fromkeys(frame, formats) if isinstance(formats, str) else formats
     cells = {name: frame[name].map(lambda x, spec=each[name]: _cell(x, spec)) for name in each}
     shown = pd.DataFrame(cells).rename_axis([name or "" for name in frame.index.names])
-    return HTML(as_html([caption] if caption else [], shown))
+    title = f'<caption style="caption-side: top">{escape(caption)}</caption>' if caption else ""
+    return HTML(as_html([], shown).replace("<thead>", f"{title}<thead>", 1))
 
 
 def put(words: pd.DataFrame) -> None:

@@ -60,7 +60,7 @@ def plot_algorithm(demand: Demand, budget: float, days: float) -> Picture:
     returns = problem.returns(grid[:, None])
     for axes, (step, (hurdle, rate)) in zip(panels, states, strict=False):
         axes.axhline(hurdle, color=INK, linestyle="--", linewidth=1, label="λ")
-        for k in range(len(names)):
+        for k in np.flatnonzero(returns[0] > 0):
             shade = PALETTE[k % len(PALETTE)]
             axes.plot(grid, returns[:, k], color=shade, linewidth=1.2, label=names[k])
             axes.plot(rate[k], problem.returns(rate)[k], "o", color=shade)
