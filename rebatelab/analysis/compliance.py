@@ -77,7 +77,7 @@ def carry_over(panel: Panel, category: Ints) -> list[Note]:
         return []
     weight = held_out * panel.price[:, None]
     model = Experiment.fit(
-        panel.units, panel.exposure * usable, held_out, weight, schedule.group, category
+        panel.units, panel.exposure * usable, held_out, held_out, weight, schedule.group, category
     )
     if model is None or model.slope_estimate().interval(_CARRY_OVER_LEVEL)[1] >= 0:
         return []

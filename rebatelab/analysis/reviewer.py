@@ -11,7 +11,7 @@ from rebatelab.analysis.choices import choose
 from rebatelab.analysis.compliance import carry_over, departures, record_notes
 from rebatelab.analysis.outcome import Review
 from rebatelab.analysis.settings import REVIEW_GROUPS, Terms, part, refuse_unknown
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.demand import fit
 from rebatelab.demand.history import days_of
 from rebatelab.demand.validation import calibrated
@@ -195,7 +195,7 @@ def _by_draw(books: _Books) -> _Measured:
         units = units * (1 - outlay * padded(np.nan_to_num(panel.rate[:, EARLIER:])))
         rate, outlay = schedule.rate, 0.0
     dose = rate - low
-    model = Experiment.of(panel, dose, price[:, None], books.category, units)
+    model = Experiment.of(panel, dose, _weights(panel), books.category, units)
     if model is None:
         unknown = [_UNKNOWN] * (1 + len(books.categories))
         return _Measured(unknown, None, unknown, covered, np.full(dose.shape, np.nan), notes)
@@ -204,8 +204,7 @@ def _by_draw(books: _Books) -> _Measured:
         # Units that the higher rate adds would each have had the low rate's rebate too.
         kept = share - cost * low.mean(1)
         paid = padded(cost * price[:, None] * dose * counted)
-        parts = [0 * books.category, books.category]
-        return [e for by in parts for e in model.lift(padded(counted), price, kept, paid, by)]
+        return model.lift(padded(counted), price, kept, paid, books.category)
 
     whole, known = np.ones(len(price)), not np.isnan(books.margin[covered]).any()
     paid = books.outlay * panel.paid
@@ -226,6 +225,16 @@ def _by_draw(books: _Books) -> _Measured:
         (model.fitted * np.exp(-model.slope * model.dose))[:, EARLIER:],
         notes,
     )
+
+
+def _weights(panel: Panel) -> Floats:
+    """Every unit counts alike, except that rivals, which trade units, count by their prices."""
+    schedule, sold, price = panel.schedule, panel.units.sum(1), panel.price
+
+    def by_group(values: Floats) -> Floats:
+        return totals(schedule.group, values, schedule.group.max() + 1)[schedule.group]
+
+    return ratio(price * by_group(sold), by_group(price * sold))[:, None] * in_trial(panel)
 
 
 def _by_forecast(books: _Books, sales: pd.DataFrame, missing: str) -> _Measured:

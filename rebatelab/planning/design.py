@@ -135,6 +135,7 @@ def expected_error(campaign: Campaign, schedule: Schedule, low: Floats, high: Fl
     """The standard error of the measured gain, from the expected units on each side of the draw.
 
     A unit sold at the high rate counts once, and one at the low rate for the odds of the high.
+    Each counts by its price, so this errs on the wide side where `review` can pool products.
     """
     group, chance = schedule.group, schedule.chance
     counted = totals(group, 1.0 * schedule.tested, group.max() + 1)[group] > 0

@@ -8,12 +8,16 @@ The effects are fitted by Poisson pseudo-likelihood. The slope is not: it solves
 
     Σ weight * (drawn − chance) / (1 − chance) * (units − fitted) = 0,
 
-whose instrument has mean zero by the draw, whatever else moves sales. With prices as weights the
-total lift is then the augmented inverse-probability estimate (Robins, Rotnitzky and Zhao, 1994),
-so it needs neither the model nor one slope for all products to be right.
+whose instrument has mean zero by the draw, whatever else moves sales.
+
+One slope for all products is precise, but misses a lift that differs between cheap and dear ones.
+Adding the residuals in money gives the augmented inverse-probability estimate (Robins, Rotnitzky
+and Zhao, 1994), which needs no such model and is noisier. The total is the first, but never
+further from the second than one standard error of their difference: a limited translation rule
+(Efron and Morris, 1971). So the model can do little harm where it is wrong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +28,7 @@ from rebatelab.planning.panel import EARLIER, Panel
 _ROUNDS = 200
 _LARGEST_LIFT = 4.0  # in logs; the slope is infinite where one side of the draw sold nothing
 # A category gets period effects of its own when it has this many groups to estimate them from.
-_STRATUM = 8
+_STRATUM = 20
 # Above this share of a stratum's sales, one group's draw would pass for the period's effect.
 _DOMINANT = 0.75
 # From this many periods on, the campaign shows each product's level better than the past does.
@@ -55,7 +59,8 @@ class Experiment:
     outcome: Floats
     fitted: Floats
     dose: Floats
-    instrument: Floats
+    contrast: Floats  # (drawn − chance) / (1 − chance)
+    weight: Floats
     slope: float
     group: Ints  # by product: the unit of randomization
     stratum: Ints  # by product: who shares period effects; -1 for none
@@ -66,12 +71,13 @@ class Experiment:
         outcome: Floats,
         exposure: Floats,
         dose: Floats,
-        instrument: Floats,
+        contrast: Floats,
+        weight: Floats,
         group: Ints,
         category: Ints,
     ) -> "Experiment | None":
         """The model by Newton's method, or None if the draw has not yet set two rates apart."""
-        outcome = outcome * (exposure > 0)
+        outcome, instrument = outcome * (exposure > 0), weight * contrast
         stratum = _strata(outcome.sum(1), group, category)
         if not np.any(dose * instrument * exposure * outcome.sum(1, keepdims=True)):
             return None
@@ -79,7 +85,7 @@ class Experiment:
         fitted = exposure
         for _ in range(50):
             fitted = _raked(fitted, outcome, stratum)
-            model = cls(outcome, fitted, dose, instrument, slope, group, stratum)
+            model = cls(outcome, fitted, dose, contrast, weight, slope, group, stratum)
             if not model.strength > 1e-6 * np.sum(np.abs(instrument * dose) * fitted):
                 return None
             step = np.sum(instrument * (outcome - fitted)) / model.strength
@@ -107,7 +113,8 @@ class Experiment:
             panel.units if outcome is None else outcome,
             exposure,
             padded(dose),
-            padded(weight * contrast * in_trial(panel)),
+            padded(contrast * in_trial(panel)),
+            padded(weight),
             schedule.group,
             category,
         )
@@ -115,7 +122,7 @@ class Experiment:
     @cached_property
     def lever(self) -> Floats:
         """The instrument, less what the product and period effects absorb of it."""
-        return self._residual(self.instrument)
+        return self._residual(self.weight * self.contrast)
 
     @cached_property
     def strength(self) -> float:
@@ -127,21 +134,34 @@ class Experiment:
         return self._estimates(np.array([self.slope]), self.lever / self.strength, whole)[0]
 
     def lift(
-        self, counted: Mask, worth: Floats, share: Floats, paid: Floats, part: Ints
+        self, counted: Mask, price: Floats, share: Floats, paid: Floats, part: Ints
     ) -> list[Estimate]:
-        """What the `counted` doses added, less what they cost, in each `part` of the products.
+        """What the `counted` doses added, less what they cost: in all, and then in each `part`.
 
-        `worth` is the price by product, of which a `share` counts: all for revenue, the margin for
-        profit. `paid` is the cost of each unit sold, by product and period. The model's lift is
-        corrected by the residuals, so that each part's estimate rests on its own draws.
+        A `share` of each product's `price` counts: all of it for revenue, the margin for profit.
+        `paid` is the cost of each unit sold, by product and period.
         """
-        added = -np.expm1(-self.slope * self.dose) * counted * worth[:, None]
-        rise = (counted * worth[:, None] - added) * self.dose + added * self._residual(self.dose)
-        pull = np.sum(rise * self.fitted) / self.strength * self.lever
-        cells = share[:, None] * (added * self.fitted + pull * (self.outcome - self.fitted))
-        influence = share[:, None] * (added - self._residual(added) + pull) - paid
-        values = np.bincount(part, (cells - paid * self.outcome).sum(1))
-        return self._estimates(values, influence, part)
+        worth, whole = counted * price[:, None], np.zeros_like(part)
+        added = -np.expm1(-self.slope * self.dose) * worth
+        rise = ((worth - added) * self.dose + added * self._residual(self.dose)) * self.fitted
+        modelled = (share[:, None] * added * self.fitted - paid * self.outcome).sum(1)
+        direct = share[:, None] * (added - self._residual(added)) - paid
+        pooled = share @ rise.sum(1) / self.strength * self.lever
+
+        # What the residuals add when every product counts by its own money.
+        lever = self._residual(price[:, None] * self.contrast)
+        own = share[:, None] * lever * ratio(rise.sum(), np.sum(lever * self.fitted * self.dose))
+        mended = (own * (self.outcome - self.fitted)).sum(1)
+        gap = self._estimates(np.array([mended.sum()]), own - pooled, whole)[0]
+        kept = max(1 - float(ratio(gap.error, abs(gap.value))), 0)
+
+        # A gap that was too small to keep may still be real, so half of its variance always counts.
+        influence = direct + pooled + max(kept, 0.5) ** 0.5 * (own - pooled)
+        total = self._estimates(np.array([modelled.sum() + kept * gap.value]), influence, whole)
+        parts = self._estimates(np.bincount(part, modelled + mended), direct + own, part)
+        # The parts give up the rest of the gap in proportion to their variances, and so add up.
+        rest = float(ratio((1 - kept) * gap.value, sum(each.error**2 for each in parts)))
+        return total + [replace(each, value=each.value - rest * each.error**2) for each in parts]
 
     def _estimates(self, values: Floats, influence: Floats, part: Ints) -> list[Estimate]:
         """Sandwich errors, with a dispersion for each group and Satterthwaite's (1946) freedom.
@@ -155,7 +175,7 @@ class Experiment:
         free = (1 - ratio(fitted, fitted.sum(1, keepdims=True))) * np.maximum(1 - rivalled, 0)
 
         # Rivals' errors are added up in money, which is what the influence goes with.
-        size = np.abs(self.instrument).max(1, keepdims=True)
+        size = np.abs(self.weight).max(1, keepdims=True)
         size = ratio(size, totals(group, size, groups)[group], 1)
         squares = (totals(group, size * (self.outcome - fitted), groups) ** 2).sum(1)
         expected = np.bincount(group, (size**2 * fitted * free).sum(1))
@@ -165,7 +185,7 @@ class Experiment:
         # A group with next to no residuals left falls back on Poisson noise.
         dispersion = (freedom * ratio(squares, expected) + 0.5) / (freedom + 0.5)
 
-        low_side = self.instrument < 0
+        low_side = self.contrast < 0
         if self.outcome[low_side].sum() < _FEW_UNITS:
             fitted = fitted * np.exp(np.maximum(self.slope * (self.dose.max() - self.dose), 0))
         variance = (influence**2 * fitted).sum(1) * dispersion[group]
