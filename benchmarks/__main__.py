@@ -8,7 +8,17 @@ import warnings
 
 from rebatelab import DataWarning
 
-PARTS = ("peers", "scaling", "reading", "cluster", "accuracy", "situations", "forecasts", "reports")
+PARTS = (
+    "peers",
+    "scaling",
+    "reading",
+    "cluster",
+    "accuracy",
+    "situations",
+    "forecasts",
+    "campaigns",
+    "reports",
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)

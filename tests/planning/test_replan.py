@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import rebatelab as rl
+from rebatelab.demand.validation import calibrated
 from tests.demand.shops import START, promotions, steady, table
 
 BEGINS = START + pd.Timedelta(days=112)
@@ -86,7 +87,8 @@ def test_it_takes_the_options_of_a_plan():
     sales = running(28).assign(cost=3.0, shelf="one", featured=lambda s: 1.0 * (s.index % 11 == 0))
     terms = {"controls": ["featured"], "rivals": "shelf", "past_demand": True, "missing": "gap"}
     options = {"objective": "profit", "step": 0.01, "confidence": 0.9, "min_rate": 0.02}
-    rest = rl.allocate(rl.fit(sales, **terms), 10_000 - paid(sales), 56, **options)
+    demand = calibrated(rl.fit(sales, **terms), sales, 84)
+    rest = rl.allocate(demand, 10_000 - paid(sales), 56, **options)
     assert list(replan(sales, **terms, **options).table["rate"]) == list(rest.table["rate"])
     assert replan(sales, explore=0.3).schedule["date"].min() == BEGINS + pd.Timedelta(days=28)
 
