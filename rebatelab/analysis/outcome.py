@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rebatelab.display import amounts, as_html, as_text, money
-from rebatelab.errors import Note, SettingError, choice, number, option
+from rebatelab.errors import ON_COMMAND_LINE, Note, SettingError, choice, number, option
 from rebatelab.planning.experiment import Estimate
 
 
@@ -39,6 +39,10 @@ class Review:
     start : Timestamp
     days, elapsed : int
         The campaign's length, and how much of it the sales cover.
+    revenue, profit, lift : Estimate
+        The gains, and the extra sales at regular prices, each with its standard `error`.
+    verdict, advice : str
+        Whether the rebates paid, and what to do next.
     notes : tuple of str
         What to know before acting on the result.
     """
@@ -90,14 +94,14 @@ class Review:
 
     @property
     def headline(self) -> list[str]:
-        """The answer, in a few sentences."""
+        """The gain, the promise and the spend, in a few sentences."""
         when = (
             f"After {self.elapsed} of {self.days} days" if self.running else f"In {self.days} days"
         )
         planned = f", against {money(self.promised_spend)} planned" if self.promised_spend else ""
         spent = f"{when} from {self.start:%Y-%m-%d}, the rebates cost {money(self.spend)}{planned}."
         if math.isnan(self.gain):
-            return ["It is too early to measure the gain.", spent]
+            return [spent]
         what = "The rebates" if self.followed else "Being scheduled for a rebate"
         said = f"{what} {_moved(self.gain)} revenue by {_ranged(self.revenue)}"
         if not self.randomized:
@@ -121,38 +125,54 @@ class Review:
         return [*lines, spent]
 
     @property
+    def verdict(self) -> str:
+        """Whether the rebates paid, in one sentence."""
+        low, high = self.interval()
+        if not self.randomized:
+            return "This is no experiment, so it cannot show what the rebates caused."
+        if not self.followed:
+            return "The shop mostly did not run the scheduled rates, so their effect is unknown."
+        if math.isnan(self.gain):
+            return "It is too early to measure the gain."
+        if high < 0:
+            return "The rebates lose money."
+        if low <= 0:
+            return f"It is not {'yet ' * self.running}clear whether the rebates pay."
+        if self._costs_profit:
+            return "The rebates raise revenue, but lower profit."
+        if self.promised is not None and self.promised > high:
+            return "The rebates pay, but less than promised."
+        return "The rebates pay."
+
+    @property
     def advice(self) -> str:
         """What to do next."""
-        holdout, schedule = option("holdout", 0.25), option("schedule")
+        low, high = self.interval()
+        schedule = option("schedule") if ON_COMMAND_LINE.get() else "this schedule"
         if not self.randomized:
             return (
-                "This is no experiment: whatever else changed in these weeks counts as gain or "
-                f"loss. To measure the rebates themselves, plan with {holdout}."
+                "Whatever else changed in these weeks counts here as gain or loss. To measure the "
+                f"rebates themselves, plan the next campaign with {option('holdout', 0.25)}."
             )
         if not self.followed:
-            return (
-                "The shop mostly did not run the scheduled rates, so this says nothing of what "
-                "they earn. Check that this is the right schedule, and that its rates were entered."
-            )
+            return "Check that this is the right schedule, and that its rates were entered."
         if math.isnan(self.gain):
             return "Keep to the schedule, and review again when both of its rates have run."
-        low, high = self.interval()
-        steer = f"replan each week with {schedule}"
-        keep = f"Give this schedule to the next plan with {schedule}, so that it keeps the lesson."
-        if high < 0:
-            stop = f"Stop them, or {steer}, which drops those that do not pay."
-            return f"The rebates lose money. {stop if self.running else keep}"
-        said = "The rebates pay."
-        if low <= 0:
-            said = f"It is not {'yet ' * self.running}clear whether the rebates pay."
-            if not self.running:
-                said += " A longer campaign or a larger holdout would narrow the range."
-        elif self.profit is not None and self.profit.interval()[1] < 0:
-            aim = option("objective", "profit")
-            said = f"The rebates raise revenue but lower profit; if profit is the aim, use {aim}."
-        elif self.promised is not None and self.promised > high:
-            said = "The rebates pay, but less than promised."
-        return f"{said} {f'Keep to the schedule, and {steer}.' if self.running else keep}"
+        if self.running and high < 0:
+            return f"Stop them, or replan now with {schedule}, which drops those that do not pay."
+        steps = [f"Keep to the schedule, and replan each week with {schedule}."]
+        if not self.running:
+            steps = [f"Plan the next campaign with {schedule}, so that it keeps what was learnt."]
+            steps += ["A longer campaign or a larger holdout would narrow the range."] * (
+                low <= 0 <= high
+            )
+        if self._costs_profit and high >= 0:
+            steps.append(f"If profit is the aim, add {option('objective', 'profit')}.")
+        return " ".join(steps)
+
+    @property
+    def _costs_profit(self) -> bool:
+        return self.profit is not None and self.profit.interval()[1] < 0
 
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The categories that took the most of the budget, formatted for reading."""
@@ -162,10 +182,10 @@ class Review:
 
     def __repr__(self) -> str:
         table = ["", as_text(self.top())] if len(self.table) > 1 else []
-        return "\n".join([*self.headline, self.advice, *self.notes, *table])
+        return "\n".join([self.verdict, *self.headline, self.advice, *self.notes, *table])
 
     def _repr_html_(self) -> str:
-        return as_html([*self.headline, self.advice, *self.notes], self.top())
+        return as_html([self.verdict, *self.headline, self.advice, *self.notes], self.top())
 
 
 def _moved(change: float) -> str:

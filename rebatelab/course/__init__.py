@@ -22,6 +22,7 @@ from rebatelab.course.published import table as published_table
 from rebatelab.demand import explained
 from rebatelab.reporting.tables import backtest_table
 from rebatelab.sales import period_of
+from rebatelab.simulation.situations import make_shop
 
 __all__ = [
     "ALL",
@@ -32,6 +33,7 @@ __all__ = [
     "finding",
     "first_example",
     "lift_by_group",
+    "make_shop",
     "period_of",
     "plot_algorithm",
     "plot_audits",

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from rebatelab.analysis import Review
 from rebatelab.demand import Demand
 from rebatelab.errors import SettingError
 from rebatelab.planning import Plan
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot(result: Demand | Plan | Study, **options: Any) -> "Figure":
+def plot(result: Demand | Plan | Review | Study, **options: Any) -> "Figure":
     """Draw a result. The figure shows itself in Jupyter, and has `savefig`.
 
     A `Demand` takes `sales`, to draw the data behind the curves, and a list of `products`.
@@ -20,10 +21,16 @@ def plot(result: Demand | Plan | Study, **options: Any) -> "Figure":
         from rebatelab.reporting.figures.studies import plot_study
 
         return plot_study(result, **options)
+    if isinstance(result, Review):
+        from rebatelab.reporting.figures.reviews import plot_review
+
+        return plot_review(result, **options)
     from rebatelab.reporting.figures.plans import plot_demand, plot_plan
 
     if isinstance(result, Demand):
         return plot_demand(result, **options)
     if isinstance(result, Plan):
         return plot_plan(result, **options)
-    raise SettingError(f"plot draws a Demand, a Plan or a Study, not a {type(result).__name__}.")
+    raise SettingError(
+        f"plot draws a Demand, a Plan, a Review or a Study, not a {type(result).__name__}."
+    )

@@ -29,10 +29,13 @@ LIMITS: dict[str, dict[str, Any]] = {
     "rebate_range": {"low": 0},
     "product_count": {"low": 1, "whole": True},
     "best_sellers": {"low": 0, "whole": True},
+    "holdout": {"low": 0, "high": 1, "above": True, "below": True},
+    "advertising": {"low": 0, "above": True},
+    "rebate_slope": {"low": 0},
     "shops": {"low": 1, "whole": True},
 }
 CHOICES = {"model": MODELS, "missing": MISSING}
-FILES = ("sales", "products")
+FILES = ("sales", "products", "schedule")
 ONE_OR_MANY = ("sales", "rebate_value")
 
 
