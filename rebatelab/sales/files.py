@@ -6,11 +6,12 @@ import mmap
 import os
 import zipfile
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -22,12 +23,12 @@ from rebatelab.sales.grid import (
     MAX_PACKING,
     SMALL_BYTES,
     SPLIT,
-    check_size,
     match,
     uniform,
     unpack,
 )
 from rebatelab.sales.layouts import Search
+from rebatelab.sales.parquet import file_frame, folder_frame
 from rebatelab.sales.sheet import Sheet
 
 
@@ -40,7 +41,8 @@ def load(source: Any, search: Search) -> Sheet:
     path = Path(os.path.expanduser(source))
     try:
         if path.is_dir():
-            raise SalesError(f"{path} is a folder. Name the files in it.")
+            name = path.resolve().name
+            return _from_frame(name, folder_frame(path, partial(_wanted, name, search)), search)
         if path.stat().st_size > MAX_BYTES:
             raise SalesError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. {SPLIT}")
         with path.open("rb") as file:
@@ -75,22 +77,31 @@ def _from_bytes(name: str, data: Bytes, search: Search) -> Sheet:
         data = b"".join(unpack(name, [gzip.GzipFile(fileobj=io.BytesIO(data))], limit))
     if data[:8].startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if "xl/workbook.xml" in archive.namelist():
-            from rebatelab.sales.workbook import from_workbook
-
-            return from_workbook(name, bytes(data), limit, search)
+        if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            return _from_workbook(name, bytes(data), limit, search)
         inside = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if len(inside) != 1:
             raise SalesError(f"{name} holds several parts. Unpack it, or save it as CSV or xlsx.")
         data = b"".join(unpack(name, [archive.open(inside[0])], limit))
     if data[:8].startswith(b"PAR1"):
-        return _from_parquet(name, bytes(data), search)
-    if data[:8].startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
-        raise SalesError(
-            f"{name} is an old or locked workbook, a PDF or a nested archive. "
-            "Save it as CSV or xlsx."
-        )
+        frame = file_frame(name, bytes(data), partial(_wanted, name, search))
+        return _from_frame(name, frame, search)
+    if data[:8].startswith(b"\xd0\xcf\x11\xe0"):
+        return _from_workbook(name, bytes(data), limit, search)
+    if data[:8].startswith((b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
+        raise SalesError(f"{name} is a PDF or a nested archive. Save it as CSV or xlsx.")
     return from_text(name, to_utf8(name, data, search.options.encoding, search.notes), search)
+
+
+def _from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
+    from rebatelab.sales.workbook import from_workbook
+
+    try:
+        return from_workbook(name, data, limit, search)
+    except InputError:
+        raise
+    except (SyntaxError, LookupError, ValueError, StopIteration) as error:  # in its XML
+        raise zipfile.BadZipFile from error
 
 
 def _from_frame(name: str, frame: pd.DataFrame, search: Search) -> Sheet:
@@ -108,24 +119,5 @@ def _from_frame(name: str, frame: pd.DataFrame, search: Search) -> Sheet:
     return sheet
 
 
-def _from_parquet(name: str, data: bytes, search: Search) -> Sheet:
-    import pyarrow.parquet as pq
-
-    file = pq.ParquetFile(pa.BufferReader(data))
-    about, names = file.metadata, file.schema_arrow.names
-    check_size(name, about.num_rows)
-    if sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)) > MAX_BYTES:
-        raise SalesError(f"{name} unpacks to more than the limit of {MAX_BYTES:,} bytes. {SPLIT}")
-    wanted = list(dict.fromkeys(names[n] for n in match(name, names, search)[1].values()))
-    # As a dictionary, a long text that repeats takes its room only once.
-    frame = pd.read_parquet(
-        pa.BufferReader(data),
-        columns=wanted,
-        read_dictionary=wanted,
-        to_pandas_kwargs=dict(
-            ignore_metadata=True, integer_object_nulls=True, date_as_object=False
-        ),
-    )
-    unread = [each for each in names if each not in wanted]
-    frame = frame.assign(**dict.fromkeys(unread, np.False_))[names]
-    return _from_frame(name, frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), search)
+def _wanted(name: str, search: Search, headers: list[str]) -> Iterable[int]:
+    return match(name, headers, search)[1].values()

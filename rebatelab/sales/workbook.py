@@ -1,29 +1,33 @@
-"""An xlsx workbook to a sheet of cells. Imported only when there is one to read."""
+"""An xlsx, ods or xls workbook to a sheet of cells. Imported only when there is one to read."""
 
 import io
-import re
-import warnings
 import zipfile
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rebatelab.errors import SalesError
+from rebatelab.errors import SalesError, count
 from rebatelab.sales.grid import find_header, gather, match, unpack
-from rebatelab.sales.layouts import Search
+from rebatelab.sales.inspection import (
+    Findings,
+    check_extent,
+    inspect_ods,
+    inspect_xls,
+    inspect_xlsx,
+)
+from rebatelab.sales.layouts import DATES, Search
 from rebatelab.sales.sheet import Sheet
 
 MAX_BYTES = 1_000_000_000
-MAX_CELLS = 50_000_000
-CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})(\d{1,10})["'][^>/]*>""")
+DAYS_TO_1904 = 1462
+SERIALS = 10_000, 100_000  # the numbers that are read as dates: five digits
+DESCRIPTIVE = ("label", "code", "customer", "store", "kind", "parent")
 
 
 def from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    blocks = unpack(name, map(archive.open, archive.infolist()), min(limit, MAX_BYTES))
-    _check_extent(name, blocks)
+    inspect = _inspector(name, data, min(limit, MAX_BYTES))
     pages = _pages(name, data, search.options.sheet)
     tops = {title: find_header(rows, search) for title, rows in pages.items()}
     needed = min(search.enough, max(rank[0] for rank, _, _ in tops.values()))
@@ -39,28 +43,29 @@ def from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
         header,
         search,
     )
-    for n in _percent_columns(data, titles[0], number) & set(places.values()):
+    found = inspect(titles[0], number)
+    _refuse_faults(sheet, places, found, number)
+    for n in {places[role] for role in DATES if role in places and found.from_1904}:
+        for row in rows[number:]:
+            if isinstance(row[n], int | float) and SERIALS[0] <= row[n] < SERIALS[1]:
+                row[n] += DAYS_TO_1904
+    for n in found.percent_columns & set(places.values()):
         for row in rows[number:]:
             row[n] = f"{row[n] * 100:.14e}%" if isinstance(row[n], float) else row[n]
     gather(sheet, places, iter(rows[number:]), number + 1)
     return sheet
 
 
-def _check_extent(name: str, blocks: Iterable[bytes]) -> None:
-    """The reader makes room for all cells up to the farthest, so a stray one can fill memory."""
-    rows, columns, tail = 0, 0, b""
-    for block in blocks:
-        if cells := CELL.findall(tail + block):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            rows = max(rows, *map(int, numbers))
-            for each in letters:
-                columns = max(columns, sum((c - 64) * 26**n for n, c in enumerate(each[::-1])))
-        tail = block[-200:]
-        if rows * columns > MAX_CELLS:
-            raise SalesError(
-                f"{name} reaches over {rows:,} rows and {columns:,} columns, but the limit is "
-                f"{MAX_CELLS:,} cells. Delete any stray, far-off cells, or save it as CSV."
-            )
+def _inspector(name: str, data: bytes, limit: int) -> Callable[[str, int], Findings]:
+    """Check a workbook's size, and give a way to look into a sheet below its row of headers."""
+    if not data.startswith(b"PK"):
+        return partial(inspect_xls, data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_extent(name, unpack(name, map(archive.open, archive.infolist()), limit))
+    if "xl/workbook.xml" in archive.namelist():
+        return partial(inspect_xlsx, data)
+    tables = inspect_ods(name, archive.read("content.xml"))
+    return lambda title, _: tables.get(title, Findings())
 
 
 def _pages(name: str, data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
@@ -85,20 +90,20 @@ def _pages(name: str, data: bytes, wanted: str | None) -> dict[str, list[list[An
         raise SalesError(f"{name} is damaged, cut short or locked. Export it again.") from None
 
 
-def _percent_columns(data: bytes, title: str, header_row: int) -> set[int]:
-    """The columns that show 0.1 as 10%. The fast reader gives values without their formats."""
-    # Without formats the values are still read, and a doubtful discount is asked about.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        styles = zipfile.ZipFile(io.BytesIO(data)).read("xl/styles.xml")
-        if re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
-            from openpyxl import load_workbook
+def _refuse_faults(sheet: Sheet, places: dict[str, int], found: Findings, header_row: int) -> None:
+    """Stop at a cell without a true value, unless the table is right without its column."""
+    from openpyxl.utils import get_column_letter
 
-            page = load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
-            return {
-                cell.column - 1
-                for row in page.iter_rows(header_row + 1, header_row + 200)
-                for cell in row
-                if isinstance(cell.value, int | float)
-                and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-            }
-    return set()
+    needed = {
+        place: role
+        for role, place in places.items()
+        if role not in DESCRIPTIVE and sheet.headers[role] not in sheet.spare
+    }
+    cells = sorted(cell for cell in found.faults if cell[0] > header_row and cell[1] in needed)
+    if cells:
+        row, column = cells[0]
+        more = f" {count(len(cells), 'cell')} have no value." if len(cells) > 1 else ""
+        raise SalesError(
+            f"{sheet.name}, cell {get_column_letter(column + 1)}{row}, column "
+            f'"{sheet.headers[needed[column]]}": this is {found.faults[row, column]}.{more}'
+        )
