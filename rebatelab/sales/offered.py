@@ -145,12 +145,13 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     per_order = 1 if lines.shows_orders else LINES_PER_ORDER
     cells = day[witnesses] * LEVELS + lines.level[witnesses]
     orders = np.bincount(cells, minlength=len(dates) * LEVELS).reshape(-1, LEVELS)
-    usual = orders.sum(0) / max(len(witnesses), 1)
+    usual = np.cumsum(orders.sum(0)[::-1])[::-1] / max(len(witnesses), 1)
     sale = np.zeros(len(dates), int)
     for days in (7, 3, 1):  # a small shop needs several days to show it
         counts = pd.DataFrame(orders).rolling(days, 1, center=True).sum().to_numpy(int)
         level = 1 + counts[:, 1:].argmax(1)
-        users, everyone = counts[np.arange(len(dates)), level], counts.sum(1)
+        # A deeper discount is the sale with a personal one on top.
+        users, everyone = (counts * (np.arange(LEVELS) >= level[:, None])).sum(1), counts.sum(1)
         rare = bdtrc(users // per_order - 1, everyone // per_order, usual[level]) < SALE_CHANCE
         that_day = orders[np.arange(len(dates)), level] >= MOST / 2 * orders.sum(1)
         sale = np.where(rare & that_day & (users > MOST * everyone), level, sale)

@@ -18,6 +18,7 @@ from rebatelab.sales.sheet import Notes
 from rebatelab.sales.thresholds import candidate, threshold_of
 
 SAMPLE_LINES = 30_000  # enough to find a kind of discount, so that a clean file is soon done
+GLANCE_LINES = 10_000  # enough to see that a table has no threshold
 OF_ORDERS = ("order", "customer", "code")  # columns that only a file of order lines has
 PERIOD_DAYS = {"day": 1, "week": 7, "month": 31}
 
@@ -36,6 +37,13 @@ class Threshold:
         return f"{what} {f'worth {amount}' if self.in_money else f'of {amount} units'} or more"
 
 
+def spread_rows(rows: int, wanted: int) -> Ints:
+    """Up to `wanted` of so many rows, unevenly apart so as not to meet one product or weekday."""
+    step = rows // (wanted + 1) + 1
+    starts = np.arange(0, rows - step + 1, step)
+    return starts + np.arange(len(starts)) ** 2 // 7 % step
+
+
 def may_have_personal(table: pd.DataFrame) -> bool:
     """A quick look at a sales table: whether `with_posted_rates` could find anything in it.
 
@@ -46,10 +54,7 @@ def may_have_personal(table: pd.DataFrame) -> bool:
     headers = {key(str(header)) for header in table.columns}
     if any(headers.intersection(keys(NAMES[role])) for role in OF_ORDERS):
         return True
-    step = len(table) // (SAMPLE_LINES // 3) + 1
-    # An irregular stride, since a regular one could meet the same product or weekday every time.
-    rows = np.arange(0, len(table) - step + 1, step)
-    rows += np.arange(len(rows)) ** 2 // 7 % step
+    rows = spread_rows(len(table), GLANCE_LINES)
     price, rate, units = (table[name].to_numpy()[rows] for name in ("price", "rate", "units"))
     return any(candidate(size, rate) is not None for size in (units, price * units))
 

@@ -13,7 +13,9 @@ NEAR = 30  # lines on each side of a threshold that show what happens at it
 TAKE_UP = 0.9  # of the lines above a threshold; the rest allow for slips at the till
 FULL_PRICE = 1 / 3  # of the lines just below it; the rest allow for promotions
 SAME_RATE = 0.015  # rates this close are one offer, rounded to the cent
+MOST_LIFT = 8  # a promotion that multiplies sales by this multiplies its odds by it, per unit
 SHARPNESS = 10  # a smooth rise would leave this many full prices above; none is a chance of e^-10
+SHARPNESS_IF_ALONE = 1  # size that accounts for every discount in the file is itself evidence
 
 
 def threshold_of(size: Floats, rate: Floats, product: Ints) -> float | None:
@@ -28,13 +30,17 @@ def threshold_of(size: Floats, rate: Floats, product: Ints) -> float | None:
         return None
     below, above = _sides(size, edge)
     full = rate == 0
-    offered = ~full & (rate <= np.median(rate[above]) + SAME_RATE)
+    offered = ~full & (np.abs(rate - np.median(rate[above])) <= SAME_RATE)
     slope = _discriminant(size, product, full, offered)[product]
+    if not (size % 1).any():  # tiers squeeze the sizes, which would excuse any jump
+        slope = np.minimum(slope, np.log(MOST_LIFT))
     near = (below | (size >= edge)) & np.isfinite(slope)
     reached = size[near] >= edge
     expected = _logistic(slope[near] * (edge - size[near]), full[near].sum())[reached].sum()
     exceptions = full[near][reached].sum()
-    return edge if expected >= SHARPNESS + 4 * exceptions else None
+    only_reason = not (exceptions or (~full & (size < edge)).any())
+    needed = SHARPNESS_IF_ALONE if only_reason else SHARPNESS + 4 * exceptions
+    return edge if expected >= needed else None
 
 
 def candidate(size: Floats, rate: Floats) -> float | None:
