@@ -10,6 +10,7 @@ from bs4 import BeautifulSoup
 
 import rebatelab as rl
 from rebatelab.simulation import scenarios
+from rebatelab.simulation.situations import make_shop
 from tests.demand.shops import steady
 
 
@@ -102,6 +103,28 @@ def test_a_folder_with_a_file_per_month_fits_as_in_memory(client, sales, tmp_pat
 def test_a_folder_partitioned_by_a_column_fits_as_in_memory(client, sales, tmp_path):
     sales.to_parquet(tmp_path, partition_cols=["category"], index=False)
     assert_same_fit(tmp_path, sales)
+
+
+@pytest.mark.parametrize("by", ["date", "product", "units"])
+def test_any_partitions_give_the_same_fit_without_a_cluster(sales, tmp_path, by):
+    import dask.dataframe
+
+    # Dask merges small files when it reads one column, and not when it reads them all.
+    for number, rows in enumerate(np.array_split(sales[by].argsort().to_numpy(), 2)):
+        sales.iloc[rows].to_parquet(tmp_path / f"{number}.parquet", index=False)
+    with dask.config.set(scheduler="sync"):
+        assert_same_fit(dask.dataframe.read_parquet(tmp_path), sales)
+
+
+@pytest.mark.parametrize("situation", ["volume break and promotions", "clean"])
+def test_partitions_that_need_reading_are_read_as_one(situation):
+    import dask.dataframe
+
+    lines = make_shop(situation, 0, products=8, weeks=20).sales
+    if situation == "clean":  # it looks like a sales table, until its products are brought together
+        lines = pd.concat([lines, lines.assign(rate=0.4).iloc[::5]], ignore_index=True)
+    with dask.config.set(scheduler="sync"):
+        assert_same_fit(dask.dataframe.from_pandas(lines, npartitions=3), lines)
 
 
 def test_a_folder_without_sales_is_refused(tmp_path):

@@ -1,51 +1,146 @@
 """Catalogues too large for one process: Dask DataFrames and folders of Parquet files.
 
 Each product's rows are brought into one partition. From there the fit is the same code as in
-memory, with its blocks in a Dask bag, on whichever scheduler or cluster is active.
+memory, with its blocks in a Dask bag, on whichever scheduler or cluster is active. Sales that still
+have to be read, such as order lines, are read in one piece where they fit in memory, since what a
+column or a discount means is judged from all of them.
 """
 
+import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from os import PathLike
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from rebatelab.demand.history import History
+from rebatelab.demand.history import History, further_columns
 from rebatelab.demand.parts import Parts
-from rebatelab.errors import SalesError
+from rebatelab.errors import Note, SalesError, warn
+from rebatelab.sales import read_sales
+from rebatelab.sales.cells import tidy
+from rebatelab.sales.goods import are_non_goods
+from rebatelab.sales.parquet import IN_MEMORY_ROWS, is_folder, parts_of
+from rebatelab.sales.posted import GLANCE_LINES, may_have_personal, spread_rows
+from rebatelab.sales.reading import is_sound
+
+PARTITION_ROWS = 2_000_000  # what a worker with 1 GB can fit
+FEW_PARTITIONS = 8  # enough to keep the cores of one machine busy
+
+
+@dataclass(frozen=True)
+class _Glance:
+    """What is needed of a partition before it is fitted."""
+
+    rows: int
+    products: pd.Series
+    sound: bool
+    sample: pd.DataFrame
 
 
 def histories_of(sales: Any, controls: Sequence[str], rivals: str | None) -> Parts:
     """The sales as one `History`, or as one for each partition."""
-    folder = isinstance(sales, str | PathLike) and Path(sales).is_dir()
+    folder = is_folder(sales)
     if not folder and not hasattr(sales, "to_delayed"):
         return Parts([History.of(sales, controls, rivals)])
+    parts = parts_of(sales) if folder else []
+    if folder and sum(part.rows for part in parts) <= IN_MEMORY_ROWS and not _on_cluster():
+        return Parts([History.of(sales, controls, rivals)])
     try:
-        import dask.bag
-        import dask.dataframe
+        import dask
     except ImportError:
         raise SalesError(
-            f'{sales} is a folder, and reading one takes Dask: pip install "dask[dataframe]".'
+            f'A folder of over {IN_MEMORY_ROWS:,} rows takes Dask: pip install "dask[dataframe]".'
         ) from None
-    if folder:
-        if not any(Path(sales).rglob("*.parquet")):
-            raise SalesError(f"The folder {sales} holds no .parquet files. Name the files instead.")
-        sales = dask.dataframe.read_parquet(sales)
-    if "product" not in sales.columns:
-        raise SalesError('A partitioned sales table needs a column "product". Rename that column.')
-    names = sales["product"].map_partitions(pd.Series.drop_duplicates).compute()
-    if names.empty:
+
+    # Each partition is looked at as it is: Dask's optimizer merges them differently for each query.
+    frames = [dask.delayed(part.read)() for part in parts] if folder else sales.to_delayed()
+    frames = [dask.delayed(_plain)(frame) for frame in frames]
+    glance = dask.delayed(_glance)
+    glances = dask.compute(*(glance(frame, GLANCE_LINES // len(frames) + 1) for frame in frames))
+    rows = sum(each.rows for each in glances)
+    if not rows:
         raise SalesError("The partitioned sales table has no rows.")
-    if not names.is_unique:
-        sales = sales.shuffle("product", shuffle_method="tasks")
-    read = dask.delayed(_history)
-    pieces = [read(frame, controls, rivals) for frame in sales.to_delayed()]
+    sample = pd.concat([each.sample for each in glances if each.rows])
+    names = pd.concat([each.products for each in glances])
+    ready = all(each.sound for each in glances) and not may_have_personal(sample)
+    ready = ready and not (folder and are_non_goods(pd.Index(names.unique())).any())
+
+    if ready or rows > IN_MEMORY_ROWS:
+        if "product" not in sample:
+            raise SalesError('Partitioned sales need a column "product". Rename that column.')
+        if not names.is_unique:
+            frames = _shuffled(
+                frames, max(rows // PARTITION_ROWS, min(len(frames), FEW_PARTITIONS))
+            )
+        histories = _bag_of(frames, controls, rivals, folder)
+        if ready and histories.total(_rows) == rows:
+            return histories
+        if rows > IN_MEMORY_ROWS:
+            text = (
+                "These sales are too many to read in one piece, so each part was read by itself, "
+                "and a discount that follows the order may have passed for a posted one. To be "
+                "sure, pass each period through read_sales and save those tables."
+            )
+            warn(Note(text, math.inf))
+            return histories
+    return Parts([History.of(sales if folder else sales.compute(), controls, rivals)])
+
+
+def _on_cluster() -> bool:
+    return "dask" in sys.modules and _scheduler() != "threads"
+
+
+def _plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the index as a column, and text as text, so that equal names meet in a shuffle."""
+    if frame.index.name in ("product", "date") and frame.index.name not in frame:
+        frame = frame.reset_index()
+    worded = frame.select_dtypes(["category", "string"]).columns
+    frame = frame.astype(dict.fromkeys(worded, "str"))
+    if "product" in frame and frame["product"].dtype != "str":
+        frame["product"] = tidy(frame["product"])
+    return frame
+
+
+def _glance(frame: pd.DataFrame, lines: int) -> _Glance:
+    products = frame["product"].drop_duplicates() if "product" in frame else pd.Series(dtype="str")
+    sound = frame.empty or (is_sound(frame) and bool((tidy(products) == products).all()))
+    return _Glance(len(frame), products, sound, frame.iloc[spread_rows(len(frame), lines)])
+
+
+def _shuffled(frames: list[Any], partitions: int) -> list[Any]:
+    """New partitions, each with all the rows of its products."""
+    import dask
+
+    split = dask.delayed(_by_product, nout=partitions)
+    pieces = [list(split(frame, partitions)) for frame in frames]
+    return [dask.delayed(pd.concat)(list(each)) for each in zip(*pieces, strict=True)]
+
+
+def _by_product(frame: pd.DataFrame, partitions: int) -> list[pd.DataFrame]:
+    owner = pd.util.hash_pandas_object(frame["product"], index=False).to_numpy() % partitions
+    return [frame[owner == each] for each in range(partitions)]
+
+
+def _bag_of(frames: list[Any], controls: Sequence[str], rivals: str | None, read: bool) -> Parts:
+    import dask.bag
+
+    pieces = [dask.delayed(_history)(frame, controls, rivals, read) for frame in frames]
     return _Bag(dask.bag.from_delayed(pieces).persist(scheduler=_scheduler()))
 
 
-def _history(frame: pd.DataFrame, controls: Sequence[str], rivals: str | None) -> list[History]:
-    return [History.of(frame, controls, rivals)] if len(frame) else []
+def _history(
+    frame: pd.DataFrame, controls: Sequence[str], rivals: str | None, read: bool
+) -> list[History]:
+    if frame.empty:
+        return []
+    if read:  # as a file would be
+        frame = read_sales(frame, keep=further_columns(controls, rivals))
+    return [History.of(frame, controls, rivals)]
+
+
+def _rows(history: History) -> int:
+    return len(history.day)
 
 
 class _Bag(Parts):

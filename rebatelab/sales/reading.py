@@ -182,7 +182,7 @@ def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
     discounts is read, to give it its `posted_rate`.
     """
     keep = as_names(keep)
-    if not (isinstance(source, pd.DataFrame) and _sound(source)):
+    if not (isinstance(source, pd.DataFrame) and is_sound(source)):
         return read_sales(source, keep=keep)
     if missing := [name for name in keep if name not in source and name != AUTO]:
         raise SalesError(
@@ -196,7 +196,8 @@ def as_sales(source: Source, keep: Iterable[str] = ()) -> pd.DataFrame:
     return source
 
 
-def _sound(frame: pd.DataFrame) -> bool:
+def is_sound(frame: pd.DataFrame) -> bool:
+    """Whether a frame has the sales table's columns, with values that need no reading."""
     if not (len(frame) and frame.columns.is_unique and all(name in frame for name in COLUMNS)):
         return False
     product, dates = frame["product"], frame["date"]
