@@ -37,6 +37,47 @@ class Thermostat:
         return np.minimum(shop.rate * np.clip(change, 0.5, 2), 0.5)
 
 
+def shop_from(
+    history: pd.DataFrame, budget: float, days: int, price: float = 100, dice: Any = 0.0
+) -> Shop:
+    """What a policy would see on the first day of a campaign that follows `history`.
+
+    Parameters
+    ----------
+    history : pandas.DataFrame
+        As from `Market.history`: every day of each product in turn.
+    budget, days, price
+        The campaign's, with one regular price for all products.
+    dice : float or array
+        The standard normal draws that `Shop.dice` is to give, by product.
+    """
+    products = history["product"].nunique()
+    past_price, past_rate, past_units = (
+        history[name].to_numpy(float).reshape(1, products, -1)
+        for name in ("price", "rate", "units")
+    )
+    none = np.zeros((1, products))
+    left, prices = np.full((1, 1), float(budget)), np.full(products, float(price))
+    return Shop(
+        0,
+        days,
+        budget,
+        left,
+        prices,
+        none,
+        past_price,
+        past_rate,
+        past_units,
+        lambda _: none + dice,
+    )
+
+
+def standing(study: Study, policy: str, other: str, scenario: str) -> str:
+    """Whether `policy` is "ahead" of `other`, "behind" or "level", by the paired 95% interval."""
+    low, high = study.compare(policy, scenario).loc[other, ["low", "high"]]
+    return "ahead" if low > 0 else "behind" if high < 0 else "level"
+
+
 def in_markets(
     settings: Mapping[Any, Mapping[str, Any]], market: Market, budget: float, **options: Any
 ) -> dict[Any, Study]:
