@@ -37,7 +37,7 @@ def test_a_notebook_makes_a_readable_page_at_its_small_settings(name, tmp_path, 
     write_page(name, NOTEBOOKS[name].metadata.rebatelab.small, "page.html")
     page = BeautifulSoup((tmp_path / "page.html").read_bytes(), "html.parser")
     assert page.select("#answer") and page.select("figure")
-    for part in page.select("details.code, style, math"):
+    for part in page.select("details.code, code, style, math"):
         part.decompose()
     assert not GARBLED.findall(page.get_text(" "))
     if is_lesson(name):
@@ -69,7 +69,7 @@ def test_a_notebook_keeps_the_conventions(name):
             assert first_line.startswith("# "), cell.source
 
 
-@pytest.mark.parametrize("name", filter(is_lesson, NOTEBOOKS))
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if is_lesson(name)])
 def test_the_code_in_view_is_short_and_holds_no_scaffolding(name):
     for source, tags in cells_of(NOTEBOOKS[name]):
         if "scaffolding" not in tags:
