@@ -65,6 +65,7 @@ def test_a_notebook_keeps_the_conventions(name):
         # JupyterLab shows the first line of a folded cell.
         if library.tagged(cell, "solution"):
             assert first_line in ("# Solution", "**Solution**"), cell.source
+            assert cell.cell_type != "code" or cell.metadata.jupyter.outputs_hidden, cell.source
         elif library.tagged(cell, "scaffolding"):
             assert first_line.startswith("# "), cell.source
 
