@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.errors import SalesError
+from rebatelab.errors import SalesError, option
 from rebatelab.sales.sheet import Sheet
 
 # What each sign can stand for. Amounts agree as long as one currency fits all their signs.
@@ -34,7 +34,6 @@ STYLES = {
     ",": re.compile(GROUPED.replace("T", ".").replace("D", ",")),
 }
 HUGE = 1e100  # products of larger amounts could overflow
-SET_DECIMAL = 'Pass --decimal . or --decimal , (decimal="." or ",").'
 
 
 def written(value: Any) -> str | None:
@@ -206,13 +205,11 @@ def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) ->
     if doubt.any() and not column.units.isin(["$", "£", "¥", "円"]).any():
         if not sheet.decimal or shown:
             either = f"{point[doubt][0]:g} or {comma[doubt][0]:g}"
-            sheet.refuse(
-                doubt, role, f"could be {either}, and no other row settles it. {SET_DECIMAL}"
-            )
+            how = f"Pass {option('decimal', '.')} or {option('decimal', ',')} to say which."
+            sheet.refuse(doubt, role, f"could be {either}, and no other row settles it. {how}")
         grouped = doubt & (np.abs(point) > np.abs(comma))
-        sheet.note(
-            grouped, 'Read a comma as thousands in {}; if not, pass --decimal , (decimal=",").'
-        )
+        how = option("decimal", ",")
+        sheet.doubt(grouped, f"Read a comma as thousands in {{}}. Pass {how} if it is not.")
     return "."
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.errors import SalesError
+from rebatelab.errors import ON_COMMAND_LINE, SalesError, option
 from rebatelab.sales.cells import matches, text, tidy, used
 from rebatelab.sales.layouts import DATES
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
@@ -33,7 +33,6 @@ TIME = (
     r"| \d\d\.\d\d\.\d\d$"
 )
 WEEK = re.compile(r"(?i)(?:(\d{4})\W*)?(?:w|wk|week|kw)?\W*(\d{1,4})(?:\W+(\d{4}))?")
-SET_ORDER = "Pass --day-first or --month-first (day_first=True or False)."
 
 Reading = tuple[dt.date | None, dt.date | None]
 
@@ -140,8 +139,8 @@ def _days(
         sheet.refuse(
             marked(list(map(bool, short))),
             role,
-            "may start with its year. Write years in four digits, or pass --day-first "
-            "(day_first=True) if it starts with its day.",
+            "may start with its year. Write years in four digits, or pass "
+            f"{option('day_first', True)} if it starts with its day.",
         )
 
     only = [marked([not pair[1 - n] for pair in pairs]) for n in (0, 1)]
@@ -166,14 +165,14 @@ def _days(
             one, other = pairs[sheet.cells[role].cat.codes.iloc[np.argmax(doubtful)]]
             assert one and other
             either = f"{one.day} {one:%B} or {other.day} {other:%B}"
-            sheet.refuse(
-                doubtful, role, f"could be {either}, and no other row settles it. {SET_ORDER}"
-            )
+            other_way = "--month-first" if ON_COMMAND_LINE.get() else option("day_first", False)
+            how = f"Pass {option('day_first', True)} or {other_way}."
+            sheet.refuse(doubtful, role, f"could be {either}, and no other row settles it. {how}")
         elif len(elsewhere) != 1:
-            sheet.note(
+            sheet.doubt(
                 doubtful,
                 f"Read {{}} month first, as is usual in {sheet.layout.name}; "
-                "if they are not, pass --day-first (day_first=True).",
+                f"if they are not, pass {option('day_first', True)}.",
             )
     order = "day first" if day_first else "month first"
     sheet.refuse(
@@ -212,7 +211,7 @@ def _weeks(sheet: Sheet, role: str, cells: list[str], options: Options) -> list[
     if counted and not options.week_one:
         sheet.notes.add(
             f"The weeks have numbers but no dates, so week 1 was taken to start on {WEEK_ONE}. "
-            'Pass --week-one DATE (week_one="DATE") for true dates.'
+            f"Pass {option('week_one', 'DATE')} for true dates."
         )
     return days
 
@@ -237,7 +236,7 @@ def check_span(dates: Any, place: Callable[[int], str], notes: Notes | None) -> 
             )
         assert notes
         sentence = f"A gap of {gap} sets {{}} apart from the rest. Is a year mistyped?"
-        notes.add(sentence, int(apart.sum()), place(first))
+        notes.doubt(sentence, int(apart.sum()), place(first))
 
 
 def period_of(dates: Any) -> str:

@@ -15,12 +15,14 @@ NAMES = {
     "product": """sku, product sku, variant sku, product variant sku, item sku, seller sku, sku id,
         sku code, product id, product code, product number, product no, item id, item code,
         item number, item no, stock code, article number, part number, custom label, upc, ean, gtin,
-        barcode, asin, plu, artikelnummer, artikelnr""",
+        barcode, asin, plu, lineitem sku, artikelnummer, artikelnr""",
     "name": """product, product name, product title, item, item name, item title, article, title,
-        product description, item description, description, artikel, produkt, produit, producto""",
+        lineitem name, product description, item description, description,
+        artikel, produkt, produit, producto""",
     "variant": """variant, variant title, variant name, product variant, product variant title,
         variation, variations, variation name, item variation, price point name, price point,
-        option, options, option1 value, option2 value, option3 value, size, color, colour""",
+        option, options, option1 value, option2 value, option3 value, size, color, colour,
+        lineitem variant, lineitem options""",
     "parent": """parent, parent sku, parent id, parent asin, parent product, parent product id,
         parent name, parent item, handle, product handle, style, style id, style code, style number,
         item group id, listing id, product id, item id""",
@@ -35,21 +37,26 @@ NAMES = {
     "units": """units sold, quantity sold, qty sold, quantity, qty, units, unit sales, items sold,
         quantity ordered, qty ordered, order quantity, order qty, quantity purchased, sales qty,
         sales quantity, sales units, sold qty, sold quantity, item quantity, number sold,
-        total quantity, total units, quantity shipped, qty shipped, pieces,
+        total quantity, total units, quantity shipped, qty shipped, pieces, lineitem quantity,
+        lineitem qty,
         net items sold, net quantity, net units, menge, anzahl, quantite, cantidad, aantal""",
     "regular": """regular price, regular unit price, list price, unit list price, original price,
         full price, base price, normal price, standard price, price before discount, gross price,
-        compare at price, was price, retail price, rrp, msrp, mrp, listenpreis""",
+        retail price, rrp, msrp, mrp, listenpreis""",
+    "compare": """compare at price, lineitem compare at price, variant compare at price, was price,
+        compare at, compare price""",
     "price": """unit price, price per unit, price each, price, item price, product price,
-        einzelpreis, preis, prix unitaire, prix, precio unitario, precio, prijs""",
+        lineitem price, einzelpreis, preis, prix unitaire, prix, precio unitario, precio, prijs""",
     "paid": """price paid, paid price, unit price paid, paid per unit, net price, net unit price,
         discounted price, price after discount, final price, actual price, sale price, sales price,
-        selling price, sold price, sold for, promo price, discount price, paid""",
-    "gross": """gross sales, gross, gross amount, gross revenue, gross total, gross value,
-        line gross, total before discount""",
+        selling price, sold price, sold for, promo price, discount price, checkout price,
+        lineitem sale price, paid""",
+    "gross": """product sales, gross sales, gross, gross amount, gross revenue, gross total,
+        gross value, line gross, total before discount""",
     "net": """net sales, net, net amount, net revenue, net total, amount paid, paid amount,
         total paid, net value, line net, total after discount""",
-    "total": """line total, line amount, item total, subtotal, total, total price, total amount,
+    "total": """line total, line amount, item total, lineitem total, line subtotal,
+        subtotal, total, total price, total amount,
         extended price, sales, sales amount, sales value, total sales, revenue, amount, umsatz""",
     "rate": "rate, rebate rate, discount rate, discount fraction, rebate fraction",
     "percent": """discount %, rebate %, rate %, % off, % discount, disc %, line discount %,
@@ -59,7 +66,7 @@ NAMES = {
         discount amount per unit, rebate amount per unit, unit discount amount, line rebate,
         rebate per unit, unit rebate, line discount, line discount amount, total discount,
         discount total, total rebate, item discount, promo discount, coupon discount,
-        rabatt, remise, descuento, korting""",
+        unit price discount, lineitem discount, rabatt, remise, descuento, korting""",
     "order_discount": "order discount, order discount amount, cart discount",
     "returns": "returns, sales reversals",
     "order": """order id, order number, order no, order, transaction id, invoice no, invoice number,
@@ -75,6 +82,14 @@ NAMES = {
     "customer": """customer id, customer number, customer no, client id, household id, email,
         buyer user id, customer email, buyer email, customer, customer name, client, buyer""",
     "kind": "itemization type, item type, line type, line item type",
+    "line_cost": "total cost, line cost, cost of goods sold, cogs, cost of goods, extended cost",
+    "tax": "tax, taxes, tax amount, total tax, sales tax, line tax, vat, vat amount, gst, mwst",
+    "shipping": """shipping, shipping amount, shipping cost, shipping price, shipping fee, freight,
+        order shipping, total shipping, shipping charge, delivery fee, postage""",
+    "subtotal": "order subtotal, subtotal",
+    "order_total": "order total, order total amount, grand total, order amount, order value, total",
+    "coupon": """coupon amount, coupon value, promo amount, promotion amount, voucher amount,
+        voucher value, coupon, voucher""",
     "posted_rate": "posted rate",
     "in_stock": """in stock, is in stock, available, is available, availability, stock status,
         stock on hand, on hand, qty on hand, quantity on hand, units on hand, units in stock, stock,
@@ -86,15 +101,17 @@ DATES = ("date", "day", "week", "month")
 DISCOUNTS = ("rate", "percent", "discount", "order_discount")
 MONEY = ("regular", "price", "paid", "gross", "net", "total")
 NUMERIC = {*MONEY, *DISCOUNTS, "units", "returns", "cost", "stock", "min_rate", "max_rate"}
-NUMERIC |= {"posted_rate"}
+NUMERIC |= {"posted_rate", "line_cost"}
 # Naming one column of a family stops the search for the others.
 FAMILIES = (DATES, DISCOUNTS[:3], ("regular", "gross"), ("paid", "net", "total"))
 ANYWHERE = ("category", "cost", "currency", "status", "cancelled", "code", "customer", "kind")
-ANYWHERE += ("posted_rate", "in_stock", "sold_out", "variant", "parent")
+ANYWHERE += ("posted_rate", "in_stock", "sold_out", "variant", "parent", "line_cost")
+# A reading is held against these, if they are numbers.
+AIDS = ("compare", "tax", "shipping", "subtotal", "order_total", "coupon")
 SEVERAL = ("product", "variant", "status")  # roles that more than one column may have
 AUTO = "auto"  # in `keep`, it stands for every spare column that could be of use
 MAX_SPARE = 30
-EXTRAS = ANYWHERE[5:]  # a file is read without them, so a repeated header is no obstacle
+EXTRAS = ANYWHERE[5:] + AIDS  # a file is read without them, so a repeated header is no obstacle
 
 # fmt: off
 LAYOUTS = (
@@ -105,11 +122,14 @@ LAYOUTS = (
         discount="per-line", columns=dict(
         product="lineitem sku", name="lineitem name", date="created at", units="lineitem quantity",
         regular="lineitem price", discount="lineitem discount", order_discount="discount amount",
-        order="name, id", status="financial status")),
-    Layout("Square item sales", ("gross sales, qty, event type", "gross sales, price point name"),
+        order="name, order id, id", status="financial status", compare=NAMES["compare"],
+        subtotal="subtotal", order_total="total", tax="taxes", shipping="shipping")),
+    Layout("Square item sales", ("gross sales, qty, event type", "gross sales, price point name",
+        "product sales, price point name"),
         discount="per-line", day_first=False, columns=dict(
-        product="sku", name="item", date="date", units="qty", gross="gross sales",
-        discount="discounts", order="transaction id", status="event type")),
+        product="sku", name="item", date="date", units="qty", gross="product sales, gross sales",
+        net="net sales", tax="tax", discount="discounts", order="transaction id",
+        status="event type")),
     Layout("Shopify sales report", ("gross sales, discounts, product variant sku",
         "gross sales, discounts, net items sold", "gross sales, discounts, net quantity"),
         discount="per-line", columns=dict(
@@ -139,6 +159,11 @@ PERSONAL = re.compile(
     "customer|client|buyer|mail|billing|ship|address|phone|recipient|kunde|^name$"
 )
 STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
+STATUS = re.compile(".*status|(order|payment|fulfil+ment|line|item)state|statut|estado")
+NOT_OF_THE_SALE = re.compile(
+    "customer|client|member|loyalty|marital|account|product|listing|stock|inventory|coupon|promo|"
+    "discount|subscription|review|tax|return|refund|cancel|dispute|warranty|mail|sync"
+)
 # A code for one thing on the shelf, which a size or colour cannot split further.
 SKU = re.compile("sku|upc|ean|gtin|barcode|asin|plu|customlabel")
 # What follows from a sale, or only identifies it, can neither explain nor group sales.
@@ -146,7 +171,7 @@ NOT_SPARE = re.compile(
     r"\b(tax|taxes|vat|gst|total|subtotal|amount|sales|revenue|profit|margin|net|gross|fees?|"
     r"refund\w*|returns?|paid|pay\w*|balance|duties|notes?|comments?|details|date|time|at|"
     r"index|unnamed|row|token|card|pan|employee|staff|cashier|device|risk|orders?|receipt|"
-    r"transaction|invoice|fulfil\w*|accepts|taxable|units?|count|qty|quantity|tags|zip|city)\b"
+    r"transaction|invoice|fulfil\w*|accepts|taxable|units?|count|source|modifiers|qty|quantity|tags|zip|city)\b"
 )
 ASIDES = re.compile(
     r"\b(in|ex)(c|cl)?\.? (vat|tax|gst)\b|[(\[](pcs|units|each|utc|0-1|[ymd/.-]+)[)\]]"
@@ -235,8 +260,9 @@ class Search:
                 for wanted in dict.fromkeys(keys(listed))
                 if wanted and wanted in present and role not in settled
             ]
-            if role == "parent":  # a "Product ID" is the parent only beside a SKU
-                groups = [[n for n in group if n != found.get("product")] for group in groups]
+            if role in EXTRAS:  # a "Product ID" is the parent only beside a SKU, for one
+                used = {n for each, n in found.items() if not each.startswith("keep:")}
+                groups = [[n for n in group if n not in used] for group in groups]
             if groups := [group for group in groups if group]:
                 if role not in EXTRAS:
                     _only(sheet, headers, groups[0])
@@ -258,16 +284,20 @@ class Search:
         labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
         if labels and "name" not in found:
             found["label"] = labels[0]
+        for name, n in free.items():
+            if STATUS.fullmatch(name) and not NOT_OF_THE_SALE.search(name):
+                found[f"progress:{n}"] = n
         used = set(found.values())
         for n, header in enumerate(headers):
             if n in used or not header or PERSONAL.search(key(header)):
                 continue
             sheet.unused.append(header)
             plain = " ".join(words(header[:200]))
-            wanted = AUTO in self.options.keep and len(sheet.spare) < MAX_SPARE
-            if wanted and not (key(header) in self.known or NOT_SPARE.search(plain)):
-                found[f"keep:{header}"] = n
+            useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
+            if len(sheet.spare) < MAX_SPARE and not useless:
                 sheet.spare.append(header)
+                if AUTO in self.options.keep:
+                    found[f"keep:{header}"] = n
         # Stores may run different promotions, which must not pass for personal discounts.
         plain_keys = {re.sub("(id|no|num|number|code|name)$", "", k): n for k, n in free.items()}
         if stores := [plain_keys[name] for name in keys(STORES) if name in plain_keys]:

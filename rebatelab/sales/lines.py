@@ -11,20 +11,27 @@ from rebatelab.sales.cells import (
     CURRENCIES,
     EMPTY,
     matches,
+    read_if_numbers,
     read_numbers,
     spelled,
     text,
     tidy,
 )
 from rebatelab.sales.dates import date_role, read_dates, without_times
-from rebatelab.sales.layouts import DATES, MONEY, NUMERIC, SKU, key
-from rebatelab.sales.money import PER_LINE, exact, price_and_rate
+from rebatelab.sales.discounts import exact
+from rebatelab.sales.layouts import AIDS, DATES, MONEY, NUMERIC, SKU, key
+from rebatelab.sales.money import price_and_rate, read_cost
 from rebatelab.sales.periods import nearest
-from rebatelab.sales.sheet import Options, Sheet, mapping
+from rebatelab.sales.reconcile import TIP
+from rebatelab.sales.sheet import Options, Sheet
 from rebatelab.sales.spare import kept, read_stock
 
 TOTAL = r"\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|合計)\W*"
-CANCELLED = r".*\b(cancell?ed|cancellation|cancel|void|voided|failed|declined|storniert)\W*"
+CANCELLED = (
+    r"(.*[\W_])?(cancell?ed|cancellation|cancel|void|voided|failed|declined|expired|rejected|"
+    r"abandoned|deleted|storniert|annul[ée]e?|(cancel|anul)ad[oa]|geannuleerd)([\W_].*)?"
+)
+STILL_SOLD = r"(not|non|never|partial|partially|partly)\b.*|.*cancel\w* (request|reject|declin).*"
 RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
 RETURNS = "of returns or refunds; the sales that they undo still count"
 # What is known of a line, but not of a product's day, and so stays out of the sales table.
@@ -74,7 +81,7 @@ def name_products(sheet: Sheet) -> None:
             sheet.fail('different keys give the same product once joined by " / ". Rename one.')
     elif "name" in sheet and product.hasnans:
         names = text(cells["name"])
-        tips = product.isna().to_numpy() & matches(names, "tip|tips|gratuity")
+        tips = product.isna().to_numpy() & matches(names, TIP)
         product = text(spelled(product).fillna(spelled(names)))
         sheet.cells["product"] = product
         sheet.drop(tips, "of tips")
@@ -91,14 +98,18 @@ def keep_sales(sheet: Sheet) -> None:
     role = date_role(sheet)
     sheet.cells[role] = without_times(sheet.cells[role])
     drop_rows_without_data(sheet)
-    for each in ("order", "currency", "cancelled", "category", *sheet.roles("status")):
+    statuses = sheet.roles("status") + sheet.roles("progress")
+    for each in ("order", "currency", "cancelled", "category", *statuses):
         if each in sheet:
             sheet.cells[each] = text(sheet.cells[each])
     if "order" in sheet:  # many exports give an order's facts on its first line only
-        for each in (role, "currency", "cancelled", *sheet.roles("status")):
-            if each in sheet and sheet.cells[each].hasnans and (sheet.layout.shop or each == role):
-                first = sheet.cells[each].groupby(sheet.orders()).transform("first")
-                sheet.cells[each] = sheet.cells[each].fillna(first)
+        for each in (role, "currency", "cancelled", *statuses):
+            if each in sheet and sheet.cells[each].hasnans:
+                column, orders = sheet.cells[each], sheet.orders()
+                first_only = column[pd.Index(orders).duplicated()].isna().all()
+                of_order = each == role or (first_only and each in statuses)
+                if of_order or (sheet.layout.shop and not each.startswith("progress")):
+                    sheet.cells[each] = column.fillna(column.groupby(orders).transform("first"))
 
     dates, products = sheet.cells[role], sheet.cells["product"]
     undated = matches(dates, EMPTY, empty=True)
@@ -109,7 +120,9 @@ def keep_sales(sheet: Sheet) -> None:
         flags = [matches(sheet.cells[each], pattern) for each in sheet.roles("status")]
         return np.any([np.zeros(len(sheet.cells), bool), *flags], axis=0)
 
-    cancelled = flagged(CANCELLED)
+    cancelled = np.zeros(len(sheet.cells), bool)
+    for each in statuses:
+        cancelled |= matches(sheet.cells[each], CANCELLED) & ~matches(sheet.cells[each], STILL_SOLD)
     if "cancelled" in sheet:
         cancelled |= ~matches(sheet.cells["cancelled"], f"{EMPTY}|no?|false|0", empty=True)
     sheet.drop(cancelled, "of cancelled orders")
@@ -122,12 +135,10 @@ def keep_sales(sheet: Sheet) -> None:
 def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataFrame:
     """The sheet's sales, each with a product, date, price, rate and units."""
     read_dates(sheet, options, elsewhere)
-    bare_cost = key(sheet.headers.get("cost", "")) == "cost" and "cost" not in options.columns
-    if bare_cost and not any(role in sheet for role in MONEY if role not in PER_LINE):
-        how = mapping("cost", sheet.headers["cost"])
-        sheet.notes.add(f"Ignored a cost that may be per line. If it is per unit, pass {how}.")
-        sheet.forget("cost")
     read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
+    for role in AIDS:
+        read_if_numbers(sheet, role, options.decimal)
+    read_cost(sheet, options)
     further = {role: kept(sheet, role, options) for role in sheet.roles("keep")}
     sheet.cells = sheet.cells.assign(**further)
     read_stock(sheet, options)
@@ -163,7 +174,7 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
             sheet.cells["posted_rate"] = np.where(np.isnan(posted), sheet["rate"], posted)
     sheet.forget(*(r for r in ("category", "cost") if r in sheet and sheet.cells[r].isna().all()))
     roles = ["product", "date", "price", "rate", "units", "category", "cost", "posted_rate"]
-    roles += ["in_stock", *LINE_ONLY, *further]
+    roles += ["in_stock", "compare", *LINE_ONLY, *further]
     lines = sheet.cells[[role for role in roles if role in sheet]]
     return lines.assign(order=sheet.orders().astype(float)) if "order" in sheet else lines
 
@@ -201,7 +212,7 @@ def _check_products(sheet: Sheet) -> None:
     products, units = sheet.cells["product"], sheet["units"]
     total = matches(products, TOTAL)
     adds_up = total.any() and np.isclose(np.nansum(units[total]), np.nansum(units[~total]))
-    sheet.note(
+    sheet.doubt(
         matches(products, r"\d(\.\d+)?E\+\d\d"),
         "In {} the product looks like 1.23E+12: a spreadsheet may have merged long codes.",
     )

@@ -1,49 +1,66 @@
 """Whatever amounts a file has, to a price per unit before the rebate, and a rate."""
 
 import re
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Mask, ratio
-from rebatelab.errors import SalesError
-from rebatelab.sales.cells import CURRENCIES
-from rebatelab.sales.layouts import DISCOUNTS, PLAIN, key
-from rebatelab.sales.sheet import Options, Sheet, mapping
+from rebatelab.errors import option
+from rebatelab.sales.advice import Advice, ask
+from rebatelab.sales.discounts import (
+    KINDS,
+    add_order_discount,
+    apply_discount,
+    exact,
+    possible_kinds,
+    sizes,
+    spread_over_lines,
+)
+from rebatelab.sales.layouts import DISCOUNTS, MONEY, PLAIN, key
+from rebatelab.sales.reconcile import (
+    CENT,
+    PER_LINE,
+    PER_ORDER,
+    PER_UNIT,
+    ROUNDING,
+    agree,
+    check_totals,
+    goods_only,
+    misses,
+    sort_out_totals,
+    unstated_discount,
+)
+from rebatelab.sales.sheet import AmbiguityError, Options, Sheet, mapping
+from rebatelab.sales.spare import looks_like
 
-KINDS = {
-    "fraction": "a fraction (0.1)",
-    "percent": "a percentage (10)",
-    "per-unit": "an amount per unit",
-    "per-line": "an amount per line",
-    "per-order": "an amount per order",
-}
-PER_LINE = ("gross", "net", "total")
+SAMPLE_ROWS = 20_000  # enough to see whether an amount follows the quantity
+Reading = tuple[Floats, Floats]  # each row's price and rate
 
 
-def price_and_rate(sheet: Sheet, options: Options) -> tuple[Floats, Floats]:
+def price_and_rate(sheet: Sheet, options: Options) -> Reading:
     """Each row's price and rate. The rate is NaN where the price is to be inferred."""
+    sort_out_totals(sheet)
     _check_per_unit(sheet, options)
     before = next((role for role in ("regular", "gross", "price") if role in sheet), None)
     after = next((r for r in ("paid", "net", "price") if r in sheet and r != before), None)
     discount = next((role for role in DISCOUNTS if role in sheet), None)
-    if (
-        discount
-        and before == "price"
-        and after
-        and _agree(sheet[before], _per_unit(sheet, after)).all()
-    ):
-        before = None  # a plain "Price" that equals what was paid comes after the discount
+    if discount and before and after and _comes_after(sheet, options, before, after, discount):
+        before = None
     if discount:
         price, rate = _with_discount(sheet, options, before, after, discount)
     else:
         price, rate = _from_prices(sheet, options, before, after)
-    if options.infer_price and not rate.any():
+    shown = options.infer_price and (
+        rate.any() or ("compare" in sheet and (sheet["compare"] > price).any())
+    )
+    if options.infer_price and not shown:
         rate = np.full(len(rate), np.nan)
     elif options.infer_price and not np.isnan(rate).all():
         sheet.notes.add(f"{sheet.name} shows its rebates, so no regular price was inferred.")
     if (above := rate < 0).any():
-        sheet.note(above, "Took the price paid as the regular price in {} where it was higher.")
+        sheet.doubt(above, "Took the price paid as the regular price in {} where it was higher.")
         price, rate = np.where(above, price * (1 - rate), price), np.where(above, 0.0, rate)
     return price, rate
 
@@ -52,57 +69,88 @@ def _per_unit(sheet: Sheet, role: str) -> Floats:
     return exact(ratio(sheet[role], sheet["units"], np.nan)) if role in PER_LINE else sheet[role]
 
 
-def exact(values: Floats) -> Floats:
-    """Fourteen digits, so that what division leaves over does not pass for a change in price."""
-    size = np.log10(np.abs(values), out=np.zeros(len(values)), where=np.abs(values) > 1e-200)
-    scale = 10.0 ** (13 - np.floor(size))
-    return np.round(values * scale) / scale
+def _comes_after(sheet: Sheet, options: Options, before: str, after: str, discount: str) -> bool:
+    """Whether a plain "Price" or a "Gross" is what was paid, perhaps with tax."""
+    given = np.abs(sheet[discount]) > 0
+    if before == "regular" or before in options.columns or not given.any():
+        return False
+    paid = _per_unit(sheet, after)
+    if before == "price":
+        return bool(agree(sheet[before], paid).all())
+    given &= ~np.isnan(paid)
+    return bool(given.any() and misses(sheet, before, paid, ~given)[given].mean() < 0.1)
 
 
-def _agree(one: Floats, other: Floats) -> Mask:
-    """Equal but for rounding to the cent, or not to be compared."""
-    return ~(np.abs(one - other) > 0.0101 + 1e-4 * np.abs(other))
+def _neighbours(sheet: Sheet, role: str) -> tuple[Floats, Floats]:
+    """How an amount changes between two lines of a product that differ in quantity.
+
+    The first is the change in the amount, and the second that in the amount per unit.
+    """
+    rows = sheet.cells[["product", "units", role]].iloc[: 10 * SAMPLE_ROWS]
+    rows = rows.sort_values("product", kind="stable").iloc[:SAMPLE_ROWS]
+    amount, units = rows[role].to_numpy(), rows["units"].to_numpy()
+    pairs = (np.diff(rows["product"].cat.codes) == 0) & (np.diff(units) != 0)
+    return np.abs(np.diff(amount))[pairs], np.abs(np.diff(ratio(amount, units, np.nan)))[pairs]
 
 
 def _check_per_unit(sheet: Sheet, options: Options) -> None:
     """Ask about a price that keeps in step with the quantity, as a line's total would."""
-    for role in ("regular", "price", "paid"):
+    for role in PER_UNIT:
         unit, line = ("paid", "net") if role == "paid" else ("price", "gross")
         if role in sheet and unit not in options.columns and sheet.layout is PLAIN:
-            rows = sheet.cells.iloc[:20_000].sort_values("product", kind="stable")
-            amount, units = rows[role].to_numpy(), rows["units"].to_numpy()
-            pairs = (np.diff(rows["product"].cat.codes) == 0) & (np.diff(units) != 0)
-            as_line = np.sum(pairs & (np.abs(np.diff(ratio(amount, units, np.nan))) < 0.005))
-            as_unit = np.sum(pairs & (np.abs(np.diff(amount)) < 0.005))
-            if as_line > max(2 * as_unit, pairs.sum() / 4, 1):
-                header = sheet.headers[role]
-                sheet.fail(
-                    f'"{header}" rises with the quantity, like the total of a line. If it is, pass '
-                    f"{mapping(line, header)}; if it is per unit, {mapping(unit, header)}."
-                )
+            whole, each = _neighbours(sheet, role)
+            if np.sum(each < CENT / 2) > max(2 * np.sum(whole < CENT / 2), len(each) / 4, 1):
+                _ask_unit_or_line(sheet, sheet.headers[role], unit, line)
 
 
-def _from_prices(
-    sheet: Sheet, options: Options, before: str | None, after: str | None
-) -> tuple[Floats, Floats]:
+def _ask_unit_or_line(sheet: Sheet, header: str, unit: str, line: str) -> NoReturn:
+    ask(
+        sheet,
+        f'"{header}" rises with the quantity, like the total of a line.',
+        [Advice("it is one", line, header), Advice("it is per unit", unit, header)],
+    )
+
+
+def read_cost(sheet: Sheet, options: Options) -> None:
+    """Make `cost` that of one unit. It is a line's if it grows with the quantity."""
+    if "cost" not in sheet and "line_cost" in sheet:
+        sheet.rename("line_cost", "cost")
+    sheet.forget("line_cost")
+    if "cost" not in sheet:
+        return
+    header = sheet.headers["cost"]
+    whole, each = _neighbours(sheet, "cost")
+    # Costs drift, so they need not repeat to the cent as prices do.
+    as_line, as_unit = np.sum(each < whole / 4), np.sum(whole < each / 4)
+    if "cost" in options.columns or re.search("unit|each|item|price", key(header)):
+        per_line = as_line > max(4 * as_unit, 0.8 * len(each), 5)
+    elif as_line != as_unit:
+        per_line = as_line > max(as_unit, 0.6 * len(each))
+    else:
+        per_line = key(header) != "cost"
+        if not per_line and (sheet["units"] != 1).any() and not any(r in sheet for r in PER_UNIT):
+            how = mapping("cost", header)
+            sheet.notes.add(f"Ignored a cost that may be per line. If it is per unit, pass {how}.")
+            sheet.forget("cost")
+    if per_line:
+        sheet.cells["cost"] = exact(ratio(sheet["cost"], sheet["units"], np.nan))
+        sheet.notes.remarks.append(f'"{header}" was read as the cost of a whole line.')
+
+
+def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str | None) -> Reading:
     """Without a discount column, the rebate is the gap between a regular and a paid price."""
+    if before and (total := after or "total") in PER_LINE and total in sheet:
+        worth = _per_unit(sheet, before) * sheet["units"]
+        forms = goods_only(sheet, total)
+        sheet.cells[total] = max(forms, key=lambda form: agree(form, worth).sum())
     if before and not after and "total" in sheet:
-        regular, total = _per_unit(sheet, before), _per_unit(sheet, "total")
-        gap = ~_agree(total, regular)
-        if gap.any() and (total < regular)[gap].all():
+        regular, paid = _per_unit(sheet, before), _per_unit(sheet, "total")
+        gap = ~agree(paid, regular)
+        if gap.any() and (paid < regular)[gap].all():
             after = "total"
             sheet.notes.add(f'Took "{sheet.headers[after]}" as what was paid after the discount.')
     if not (before and after):
-        only = after or before or "total"
-        if not options.infer_price:
-            sheet.fail(
-                f'there is "{sheet.headers[only]}", but no rate, discount or second price to tell '
-                f"the rebate. Name one with {mapping('discount')}; or, if this is the price paid, "
-                "pass --infer-price (infer_price=True) to infer the regular price from it."
-            )
-        price = _per_unit(sheet, only)
-        sheet.forget(*{"regular", "price", "paid", *PER_LINE} - {only})
-        return price, np.full(len(price), np.nan)
+        return _from_one_price(sheet, options, after or before or "total")
 
     regular, paid = _per_unit(sheet, before), _per_unit(sheet, after)
     one_only = (np.isnan(regular) != np.isnan(paid)) & (sheet["units"] > 0)
@@ -110,185 +158,186 @@ def _from_prices(
     regular = np.where(regular > 0, regular, np.fmax(paid, regular))
     rate = np.nan_to_num(1 - ratio(paid, regular, np.nan)).round(12)
     rate = np.where((sheet["units"] == 0) & (rate == 1), 0.0, rate)
-    names = f'"{sheet.headers[after]}"', f'"{sheet.headers[before]}"'
+    low, high = sheet.headers[after], sheet.headers[before]
     several = sheet["units"] > 1
     if after == "paid" and "paid" not in options.columns and several.any():
         as_total = (rate < 0) & (paid <= regular * sheet["units"]) & (paid > 1.3 * regular)
         if as_total[several].mean() > 0.5:
-            header = sheet.headers[after]
-            sheet.fail(
-                f"{names[0]} looks like the total of a line. If it is, pass "
-                f"{mapping('net', header)}; if it is per unit, {mapping('paid', header)}."
-            )
+            _ask_unit_or_line(sheet, low, "paid", "net")
     if np.sum(rate < 0) > max(len(rate) / 2, 2):
         sheet.fail(
-            f"{names[0]} is above {names[1]} in most rows, so it is not the price "
-            "after a discount. "
+            f'"{low}" is above "{high}" in most rows, so it is not the price after a discount. '
             f"Name the regular price with {mapping('price')}, and the price paid with "
-            "--column paid=HEADER, or net=HEADER if it is a line's total."
+            f"{mapping('paid')}, or {mapping('net')} if it is a line's total."
         )
-    if len(rate) > 5 and rate.min() > 0 and np.ptp(rate) < 0.005:
-        sheet.notes.add(f"{names[0]} is {rate[0]:.0%} below {names[1]} in every row. Is that tax?")
-    sheet.forget(*{"regular", "price", "paid", *PER_LINE} - {before, after})
+    if len(rate) > 5 and rate.min() > 0 and np.ptp(rate) < ROUNDING:
+        sentence = f'"{low}" is {rate[0]:.0%} below "{high}" in every row. Is that tax?'
+        sheet.notes.doubt(sentence, share=1.0)
+    checks = [role for role in ("net", "total", *PER_ORDER) if role in sheet and role != after]
+    check_totals(sheet, regular, rate, checks[:1])
+    sheet.forget(*{*MONEY} - {before, after})
     return regular, rate
+
+
+def _from_one_price(sheet: Sheet, options: Options, role: str) -> Reading:
+    """One price shows a rebate only beside an order's total or a compare-at price."""
+    price = _per_unit(sheet, role)
+    rate = np.zeros(len(price))
+    if (size := unstated_discount(sheet, price)) is not None:
+        rate = spread_over_lines(sheet, size, price, rate)
+    elif "compare" not in sheet and not options.infer_price:
+        _ask_for_second_price(sheet, role)
+    elif "compare" not in sheet:
+        rate[:] = np.nan
+    sheet.forget(*{*MONEY} - {role})
+    return price, rate
+
+
+def _ask_for_second_price(sheet: Sheet, role: str) -> NoReturn:
+    header = sheet.headers[role]
+    spare = [each for each in sheet.unused if looks_like(each) == "a price"]
+    others = [each for each in sheet.unused if not looks_like(each)]
+    others = [sheet.headers[each] for each in MONEY if each in sheet and each != role] + others
+    advice = []
+    for each in (spare + others)[:4]:
+        meanings = {"paid": "the price paid", "net": "what a line cost", "price": "the full price"}
+        advice += [Advice(f'"{each}" is {it}', r, each, guess=True) for r, it in meanings.items()]
+    for each in sheet.unused:
+        if looks_like(each) == "a discount" and not re.fullmatch("(is|on)?promo\\w*", key(each)):
+            advice.append(Advice(f'"{each}" is the discount', "discount", each, guess=True))
+    advice.append(Advice(f'"{header}" is what was paid', infer_price=True))
+    ask(
+        sheet,
+        f'there is "{header}", but no rate, discount or second price to tell the rebate.',
+        advice,
+        "".join(f'"{each}" does not fit as a second price. ' for each in spare[:4])
+        + f"Nor does {option('infer_price', True)} find a rebate. Export the discounts too, and "
+        f"name them with {mapping('discount')}.",
+    )
 
 
 def _with_discount(
     sheet: Sheet, options: Options, before: str | None, after: str | None, role: str
-) -> tuple[Floats, Floats]:
+) -> Reading:
     header, base = sheet.headers[role], before or after
     if not base:
         total = sheet.headers["total"]
-        sheet.fail(
-            f'is "{total}" before or after "{header}"? If before, pass {mapping("gross", total)}; '
-            f"if after, {mapping('net', total)}."
-        )
-    amount, size = _per_unit(sheet, base), _size(sheet, role)
+        either = [Advice("it is before", "gross", total), Advice("it is after", "net", total)]
+        ask(sheet, f'is "{total}" before or after "{header}"?', either)
+    amount = _per_unit(sheet, base)
     if after == "price":
         amount = np.where(np.isnan(amount), sheet[after], amount)
-    results = {
-        kind: _apply(sheet, kind, size, amount, before is not None)
-        for kind in _kinds(sheet, options, role, size, base)
-    }
-    checks = [r for r in (after, "total") if before and r and r in sheet and not sheet.layout.shop]
-    for check in checks:
-        paid = _per_unit(sheet, check)
-        misses = {kind: ~_agree(p * (1 - r), paid) for kind, (p, r) in results.items()}
-        fewest = min(miss.sum() for miss in misses.values())
-        if fewest <= np.count_nonzero(size) / 10 and not _agree(amount, paid).all():
-            results = {kind: results[kind] for kind in results if misses[kind].sum() == fewest}
-            checks = [check]
-            break
-    if len(results) > 1:
-        results = {k: (p, r) for k, (p, r) in results.items() if not (r > 1).any()} or results
-    (kind, (price, rate)), *others = results.items()
-    if any(not np.allclose(rate, other, rtol=0, atol=1e-9) for _, (_, other) in others):
-        sheet.refuse(
-            size > 0,
-            role,
-            f"could be {' or '.join(KINDS[each] for each in results)}, and the other columns do "
-            f'not settle it. Pass --discount {"|".join(results)} (discount="{kind}", for one).',
-        )
-    if size.any() and (role != "rate" or kind != "fraction"):
-        sheet.notes.remarks.append(f'"{header}" was read as {KINDS[kind]}.')
-    hint = ' If these are percentages, pass --discount percent (discount="percent").'
-    sheet.refuse(
-        rate > 1,
-        role,
-        f"is more than the whole price, as {KINDS[kind]}. Correct it."
-        + hint * (kind == "fraction"),
+    size = sizes(sheet, role, amount)
+    kinds = possible_kinds(sheet, options, role, size, base)
+    # A line's "Sale price" cannot yet know of what is taken off the whole order.
+    regular = bool(before) or (
+        kinds == ["per-order"] and base == "paid" and not _adds_up_already(sheet, amount, size)
     )
-    if after in checks:
-        _cross_check(sheet, options, str(after), base, price, rate)
+    checks = [r for r in (after, "total", *PER_ORDER) if r and r != base and r in sheet]
+    readings = {kind: apply_discount(sheet, kind, size, amount, regular) for kind in kinds}
+    readings, check = _that_add_up(sheet, readings, checks, size > 0)
+    kind = _only_kind(sheet, readings, role, size)
+    price, rate = readings[kind]
+    if kind == "per-order" and regular:
+        rate = add_order_discount(sheet, size, price, np.zeros(len(size)))
+    elif check in (*PER_UNIT, *PER_LINE) and regular and "coupon" not in sheet:
+        price, rate = _mend_prices(sheet, str(check), kind, size, (price, rate))
+
+    if (over := rate > 1).any():
+        hint = f" If these are percentages, pass {option('discount', 'percent')}."
+        problem = f"is more than the whole price, as {KINDS[kind]}. Correct it."
+        sheet.refuse(rate > 1 + ROUNDING, role, problem + hint * (kind == "fraction"))
+        rate = np.where(over, 1.0, rate)
+    if before and after == "price":
+        _check_base(sheet, options, base, price, rate)
     if "order_discount" in sheet and role != "order_discount":
-        rate = _share(sheet, _size(sheet, "order_discount"), price, rate)
+        whole = add_order_discount(sheet, sizes(sheet, "order_discount", price), price, rate)
+        # A line's own total may or may not have its share of the order's discount taken off.
+        checks = [each for each in checks if each in PER_ORDER or (whole == rate).all()]
+        rate = whole
     elif "discount" in sheet and role != "discount":
         extra = (np.abs(sheet["discount"]) > 0) & (size == 0)
         how = f"Keep one of them, or choose with {mapping(role, header)}."
         sheet.refuse(extra, "discount", f'is a discount that "{header}" does not show. {how}')
-    if sheet.layout.shop and "net" in sheet:  # an edited order can take a discount back
-        rate = np.where(_per_unit(sheet, "net") > price + 0.0101, -rate, rate)
-    sheet.forget(*{"regular", "price", "paid", *PER_LINE, *DISCOUNTS[:3]} - {base, role})
+    if sheet.layout.shop and before and "net" in sheet:  # an edited order can take a discount back
+        rate = np.where(_per_unit(sheet, "net") > price + CENT, -rate, rate)
+    checks = [each for each in checks if each != "price" and each not in sheet.checked]
+    check_totals(sheet, price, rate, [check] if check in checks else checks[:1])
+    sheet.forget(*{*MONEY, *DISCOUNTS[:3]} - {base, role})
     return price, rate
 
 
-def _cross_check(
-    sheet: Sheet, options: Options, after: str, base: str, price: Floats, rate: Floats
-) -> None:
-    """Say so if the price paid is neither the regular price nor that less the discount."""
-    paid, names = _per_unit(sheet, after), sheet.headers
-    off = ~_agree(price * (1 - rate), paid)
-    if after != "price":
-        sentence = f'Went by the discount in {{}} where "{names[after]}" does not agree with it.'
-        sheet.note(off, sentence)
-    elif (off & ~_agree(price, paid)).any() and not options.columns.keys() & {"price", "gross"}:
-        sheet.fail(
-            f'is the discount taken off "{names[base]}" or off "{names[after]}"? Name the price '
-            f"before it, as in {mapping('price', names[after])}."
+def _adds_up_already(sheet: Sheet, paid: Floats, size: Floats) -> bool:
+    """Whether the prices paid sum to the order's final total without its discount."""
+    if "order_total" not in sheet or not size.any():
+        return not any(role in sheet for role in PER_ORDER) and not sheet.of_orders
+    return bool(misses(sheet, "order_total", paid, size == 0)[size > 0].mean() < 0.5)
+
+
+def _that_add_up(
+    sheet: Sheet, readings: dict[str, Reading], checks: list[str], given: Mask
+) -> tuple[dict[str, Reading], str | None]:
+    """The readings that best match the first total that nine in ten discounts match, and it."""
+    choices = [readings]
+    if "coupon" in sheet:  # a second discount counts only if the totals need it
+        off = np.abs(np.nan_to_num(ratio(sheet["coupon"], sheet["units"])))
+        choices.append({k: (p, (r + ratio(off, p)).round(12)) for k, (p, r) in readings.items()})
+        given = given | (off > 0)
+    for check in checks if given.any() else ():
+        for each in choices:
+            missed = {
+                kind: np.sum(misses(sheet, check, price * (1 - rate), ~given) & given)
+                for kind, (price, rate) in each.items()
+            }
+            if (fewest := min(missed.values())) <= given.sum() / 10:
+                if each is readings:
+                    sheet.set_aside("coupon")
+                return {kind: each[kind] for kind in each if missed[kind] == fewest}, check
+    sheet.set_aside("coupon")
+    return readings, None
+
+
+def _only_kind(sheet: Sheet, readings: dict[str, Reading], role: str, size: Floats) -> str:
+    """The kind of discount, unless two possible ones give different rates."""
+    if len(readings) > 1:
+        readings = {k: (p, r) for k, (p, r) in readings.items() if not (r > 1).any()} or readings
+    (kind, (_, rate)), *others = readings.items()
+    if any(not np.allclose(rate, other, rtol=0, atol=1e-9) for _, (_, other) in others):
+        sheet.refuse(
+            size > 0,
+            role,
+            f"could be {' or '.join(KINDS[each] for each in readings)}, and the other columns do "
+            f"not settle it. Pass {option('discount', '|'.join(readings))} to say which.",
+            AmbiguityError,
         )
+    if size.any() and (role != "rate" or kind != "fraction"):
+        sheet.notes.remarks.append(f'"{sheet.headers[role]}" was read as {KINDS[kind]}.')
+    return kind
 
 
-def _size(sheet: Sheet, role: str) -> Floats:
-    """Discounts as positive numbers. Files write them with either sign, but not with both."""
-    values = sheet[role]
-    if values.min() >= 0:
-        return values
-    if not sheet.layout.shop and role != "order_discount":
-        sheet.note(np.isnan(values), "Took {} with an empty discount or rate as having no rebate.")
-    values = np.where(np.abs(values) > 1e-12, values, 0.0)
-    below, above = values < 0, values > 0
-    if role == "rate" and key(sheet.headers[role]) == "rate":
-        sheet.refuse(below, role, "is below 0. A rate is the share taken off, such as 0.1.")
-    if below.any() and above.any() and not sheet.layout.shop:
-        odd = below if below.sum() <= above.sum() else above
-        sheet.refuse(odd, role, "has the other sign than most discounts. Write them all one way.")
-    return np.abs(values)
+def _mend_prices(sheet: Sheet, check: str, kind: str, size: Floats, reading: Reading) -> Reading:
+    """Where a line's total contradicts its price and fits the product's usual one, take that."""
+    price, rate = reading
+    off = misses(sheet, check, price * (1 - rate), size == 0, ROUNDING)
+    if not off.any():
+        return reading
+    usual = pd.Series(price).groupby(sheet.cells["product"].array.codes).transform("median")
+    other, its_rate = apply_discount(sheet, kind, size, np.where(off, usual, price), True)
+    # A smaller gap is more likely a discount that the file does not state.
+    far = np.abs(np.log10(ratio(price, other, 1.0).clip(1e-9))) > 0.5
+    mended = off & far & ~misses(sheet, check, other * (1 - its_rate), size == 0, ROUNDING)
+    total = sheet.headers[check]
+    sheet.doubt(mended, f'Took the usual price in {{}} whose own price is far from "{total}".')
+    return np.where(mended, other, price), np.where(mended, its_rate, rate)
 
 
-def _kinds(sheet: Sheet, options: Options, role: str, size: Floats, base: str) -> list[str]:
-    """What a discount column could hold, by its header and by how its cells look."""
-    header, units = key(sheet.headers[role]), sheet.units.get(role, set())
-    if role == "order_discount":
-        return ["per-order"]
-    if "%" in units:
-        return ["percent"]
-    if stated := options.discount or sheet.layout.discount:
-        return [stated]
-    if role == "percent" or "%" in header:
-        doubt = size.max() <= 1 and (size % 1).any()
-        return ["percent", "fraction"] if doubt else ["percent"]
-    if role == "rate":
-        whole = header != "rate" and size.max() > 1 and size[size > 0].min() >= 1
-        return ["percent"] if whole else ["fraction"]
-    if "unit" in header:
-        return ["per-unit"]
-    kinds = ["per-line"]
-    if not re.search("line|total", header) and (base not in PER_LINE or "price" in sheet):
-        kinds.append("per-unit")
-    if "line" not in header and _once_per_order(sheet, size):
-        kinds.append("per-order")
-    is_money = units & CURRENCIES.keys() or re.search("amount|amt|value|total|line", header)
-    return kinds if is_money else ["fraction", "percent", *kinds]
-
-
-def _once_per_order(sheet: Sheet, size: Floats) -> bool:
-    """Whether orders of several lines always have it on the first alone, or the same on all."""
-    if "order" not in sheet:
-        return False
-    orders = pd.Series(size).groupby(sheet.orders()).agg(["size", "first", "sum", "min", "max"])
-    orders = orders[(orders["size"] > 1) & (orders["max"] > 0)]
-    first, same = orders["first"] == orders["sum"], orders["min"] == orders["max"]
-    return len(orders) > 1 and bool(first.all() or same.all())
-
-
-def _apply(
-    sheet: Sheet, kind: str, size: Floats, amount: Floats, regular: bool
-) -> tuple[Floats, Floats]:
-    """Price and rate for a discount of `kind`. `amount` is the `regular` price, or that paid."""
-    if kind in ("fraction", "percent"):
-        rate = size if kind == "fraction" else (size / 100).round(14)
-        return (amount if regular else exact(ratio(amount, 1 - rate))), rate
-    off: Floats
-    if kind == "per-order":
-        off = amount * _share(sheet, size, amount, np.zeros(len(size)))
-    else:
-        off = size if kind == "per-unit" else ratio(size, sheet["units"])
-    price = amount if regular else exact(amount + off)
-    return price, np.nan_to_num(ratio(off, price)).round(12)
-
-
-def _share(sheet: Sheet, size: Floats, price: Floats, rate: Floats) -> Floats:
-    """Add to each line's `rate` its share, by value, of its order's discount."""
-    if "order" not in sheet:
-        sheet.fail(f"a discount per order needs the order of each line. Pass {mapping('order')}.")
-    orders, value = sheet.orders(), np.nan_to_num(price * sheet["units"])
-    whole = pd.Series(size).groupby(orders).transform("max").to_numpy()
-    if sheet.layout.shop:  # where the order's figure includes the discounts of its lines
-        whole = np.maximum(whole - np.bincount(orders, value * rate)[orders], 0).round(9)
-    elif (differs := (size > 0) & (size != whole)).any():
-        raise SalesError(
-            f"{sheet.place(differs)}: the lines of this order differ in a discount per order."
-            f" If it is per line, pass {mapping('discount')} and --discount per-line."
-        )
-    shared = ratio(whole, np.bincount(orders, value * (rate < 1))[orders])
-    return np.minimum(rate + shared, 1).round(12)
+def _check_base(sheet: Sheet, options: Options, base: str, price: Floats, rate: Floats) -> None:
+    """Ask if a plain "Price" is neither the regular price nor that less the discount."""
+    paid, names = sheet["price"], sheet.headers
+    neither = ~agree(price * (1 - rate), paid) & ~agree(price, paid)
+    if neither.any() and not options.columns.keys() & {"price", "gross"}:
+        either = [
+            Advice(f'off "{names[r]}"', "gross" if r == "gross" else "price", names[r])
+            for r in ("price", base)
+        ]
+        ask(sheet, f'is the discount taken off "{names[base]}" or off "{names["price"]}"?', either)

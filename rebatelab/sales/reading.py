@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice, count
+from rebatelab.sales.advice import UntriedError, tried
 from rebatelab.sales.cells import check_currency, text
 from rebatelab.sales.dates import MAX_GAP_YEARS, check_span, order_shown
+from rebatelab.sales.discounts import KINDS, add_markdowns
 from rebatelab.sales.files import load
 from rebatelab.sales.goods import only_goods, without_odd_prices
 from rebatelab.sales.layouts import AUTO, LAYOUTS, NAMES, Search
 from rebatelab.sales.lines import LINE_ONLY, keep_sales, read_lines
-from rebatelab.sales.money import KINDS
 from rebatelab.sales.periods import PERIODS, combine, complete_prices
 from rebatelab.sales.posted import may_have_personal, with_posted_rates
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
@@ -114,12 +115,15 @@ def read_sales(
         keep_non_goods=bool(keep_non_goods),
     )
     notes = Notes()
-    lines, sheets = _read_files(source, options, notes)
+    try:
+        lines, sheets = _read_files(source, options, notes)
+    except UntriedError as error:
+        raise SalesError(tried(error, options, _reader(source))) from None
     about = _describe(sheets)
     for each in sheets:
         each.cells = pd.DataFrame()  # they take as much memory as the table
 
-    lines = trust_stock(complete_prices(lines, notes))
+    lines = trust_stock(lines)
     if all_posted:
         lines, about["all_posted"] = lines.drop(columns="posted_rate", errors="ignore"), True
     else:
@@ -128,14 +132,15 @@ def read_sales(
     gross, about["totals"] = _totals(lines)
     lines, products = name_and_merge(lines, options.variants, notes)
     lines = lines.drop(columns=list(LINE_ONLY), errors="ignore")
-    lines, spare = choose_spare(lines, as_names(name for each in sheets for name in each.spare))
+    candidates = as_names(name for each in sheets for name in each.spare)
+    lines, spare = choose_spare(lines, candidates)
     account_for_unused(sheets, spare, options)
     table = combine(lines, period, options.week_one, notes)
     if missing := [name for name in keep if name not in table and name != AUTO]:
         raise SalesError(f"{about['source']} has no {missing[0]}. Pass {mapping(missing[0])}.")
 
     about |= products
-    unused = as_names(name for each in sheets for name in each.unused if name not in spare)
+    unused = [] if AUTO in keep else candidates
     earlier = source.attrs.get("reading") if isinstance(source, pd.DataFrame) else None
     if isinstance(earlier, dict) and about["layout"] == LAYOUTS[0].name:
         about |= {name: each for name, each in earlier.items() if not products.get(name)}
@@ -157,7 +162,17 @@ def _read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.Data
     check_currency(sheets)
     lines, place = _join([(each, part) for each, part in parts if len(part)], sheets, notes)
     lines = lines if options.keep_non_goods else only_goods(lines, notes)
-    return without_odd_prices(lines, place, notes), sheets
+    lines = without_odd_prices(add_markdowns(lines, notes), place, notes)
+    return complete_prices(lines, notes), sheets
+
+
+def _reader(source: Source) -> Callable[[Options, Notes], pd.DataFrame] | None:
+    """A way to read the lines again with other options, unless they came through a pipe."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    paths = [os.path.expanduser(each) for each in sources if isinstance(each, str | os.PathLike)]
+    if not all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
+        return None
+    return lambda options, notes: _read_files(source, options, notes)[0]
 
 
 def _totals(lines: pd.DataFrame) -> tuple[float, str]:
@@ -263,6 +278,7 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
             if header in sheet.spare or role == "store":
                 continue
             role = role[5:] if role.startswith("keep:") else role.partition(":")[0]
+            role = "status" if role == "progress" else role
             if role == "price" and "regular" in sheet.headers:
                 role = "paid"
             headers.setdefault("price" if role == "regular" else role, {})[header] = None
@@ -313,5 +329,6 @@ def _join(
             sentence = (
                 "Added up {} whose product and date an earlier file has too. Do they overlap?"
             )
-        notes.add(sentence, int(again.sum()), place(int(again.argmax())))
+        say = notes.add if by_order else notes.doubt
+        say(sentence, int(again.sum()), place(int(again.argmax())))
     return lines[~again] if by_order else lines, place

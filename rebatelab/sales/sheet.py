@@ -13,6 +13,10 @@ from rebatelab.arrays import Floats, Ints
 from rebatelab.errors import ON_COMMAND_LINE, Note, SalesError, count, warn
 
 
+class AmbiguityError(SalesError):
+    """A file can be read in several ways, and the user has to choose."""
+
+
 @dataclass(frozen=True)
 class Options:
     """The keywords of `read_sales`, which documents them."""
@@ -63,6 +67,10 @@ class Notes:
         self.add(sentence, rows, first)
         self.doubts[sentence] = share
 
+    def in_doubt(self, lines: int) -> float:
+        """The share of all `lines` that may be misread."""
+        return sum(share or self.warnings[each][0] / lines for each, share in self.doubts.items())
+
     def sentences(self, gross: float = 0.0, lines: int = 1) -> list[str]:
         """The warnings. A doubt has at stake its share of the `gross` of all `lines`."""
         said: list[str] = []
@@ -101,6 +109,8 @@ class Sheet:
     units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
     unused: list[str] = field(default_factory=list)  # the headers that have no role
     spare: list[str] = field(default_factory=list)  # those of them that `keep="auto"` looks at
+    of_orders: set[str] = field(default_factory=set)  # roles that came from a table of orders
+    checked: set[str] = field(default_factory=set)  # totals that the reading was already held to
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
@@ -123,8 +133,15 @@ class Sheet:
 
     def set_aside(self, role: str) -> None:
         """Stop using a column that turned out not to be what its header said."""
-        self.unused.append(self.headers[role])
-        self.forget(role)
+        if role in self.headers:
+            self.unused.append(self.headers[role])
+            self.forget(role)
+
+    def rename(self, role: str, new: str) -> None:
+        """Give a column another role, in place of any that had it."""
+        self.forget(new)
+        self.cells = self.cells.rename(columns={role: new})
+        self.headers[new], self.units[new] = self.headers.pop(role), self.units.pop(role, set())
 
     def place(self, rows: ArrayLike) -> str:
         """Where the first of the marked rows is."""
@@ -138,11 +155,13 @@ class Sheet:
         hidden = self.private and re.search(r"[^\W\d]{2}|@|\d{3}\D*\d{3}\D*\d{4}", str(value))
         return "the cell" if hidden else f'"{str(value).strip()[:40]}"'
 
-    def refuse(self, rows: ArrayLike, role: str, problem: str) -> None:
+    def refuse(
+        self, rows: ArrayLike, role: str, problem: str, error: type[SalesError] = SalesError
+    ) -> None:
         """Stop at the first of the marked cells, if there is one."""
         if total := int(np.count_nonzero(rows)):
             more = f" {count(total, 'row')} are like this." if total > 1 else ""
-            raise SalesError(
+            raise error(
                 f'{self.place(rows)}, column "{self.headers[role]}": '
                 f"{self.quote(rows, role)} {problem}{more}"
             )

@@ -17,6 +17,8 @@ GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|nu
 YES, NO = "true|yes|y|x|on|ja|oui|si", "false|no|n|off|0|nein|non"
 # A column of up to this many labels, one of which means "none", is read as a flag.
 MAX_FLAG_LABELS = 12
+# How much an unused column matters is unknown. This share of the gross gets its note shown.
+UNUSED_STAKE = 0.05
 # What a header suggests, where leaving the column out could change the meaning of the file.
 LOOKS = {
     "a price": re.compile(r"price|preis|prix|precio|msrp|rrp"),
@@ -25,7 +27,9 @@ LOOKS = {
     "a variant": re.compile(r"^(sku|size|colou?r|option\d?(value)?)$|variant|variation"),
 }
 # These are about the delivery, the tax or the reason, whatever else the header says.
-HARMLESS = re.compile(r"ship|tax|vat|wrap|reason|details?$|name$|ids?$|type$|date$|marital")
+HARMLESS = re.compile(
+    r"ship|tax|vat|wrap|reason|details?$|name$|ids?$|type$|date$|code$|marital|customer|member|productstatus"
+)
 
 
 def kept(sheet: Sheet, role: str, options: Options) -> pd.Series | Floats:
@@ -138,4 +142,4 @@ def account_for_unused(sheets: Sequence[Sheet], spare: Sequence[str], options: O
             if sheet.layout.shop or (kind == "a variant" and "product" in options.columns):
                 sheet.notes.remarks.append(sentence)
             else:
-                sheet.notes.add(f"{sentence} {advice}")
+                sheet.notes.doubt(f"{sentence} {advice}", share=UNUSED_STAKE)

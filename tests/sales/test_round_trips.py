@@ -5,7 +5,7 @@ import datetime as dt
 import gzip
 import io
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from fractions import Fraction
 from pathlib import Path
 
@@ -31,6 +31,8 @@ LINES = st.lists(
     max_size=12,
     # This line shows the order of day and month, the decimal mark, and what kind the discount is.
 ).map(lambda lines: [("A", dt.date(2026, 1, 25), Fraction(25, 2), Fraction(1, 5), 3), *lines])
+# From four lines on, a price far from a product's others is taken for a slip.
+LINES = LINES.filter(lambda lines: max(Counter(line[0] for line in lines).values()) < 4)
 MONEY = {
     ("price", "rate"): lambda p, r, q: (p, r),
     ("Unit Price", "Discount %"): lambda p, r, q: (p, 100 * r),
