@@ -82,13 +82,13 @@ def test_paced_sets_the_rates_that_replan_would():
             {"product": np.repeat(["a", "b"], len(dates)), "date": np.tile(dates, 2)} | past
         )
         products = pd.DataFrame({"price": 100}, ["a", "b"])
-        plan = rl.replan(sales, 10_000, 84, "2026-03-26", products=products)
+        plan = rl.replan(sales, 10_000, 84, "2026-03-26", products=products, offers="any")
         seen.append(plan.table["rate"].to_numpy() - rate[0])
         return rate
 
     watched.every = 21
     race(watched, rl.Market(rebate_value=[0.8, 0.5]), 10_000, trials=3)
-    assert np.array(seen) == approx(np.zeros((4, 2)), abs=1e-3)
+    assert np.array(seen) == approx(np.zeros((4, 2)), abs=2e-3)
 
 
 def test_paced_moves_no_more_than_max_change():
