@@ -19,17 +19,19 @@ from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand.events import covered
 from rebatelab.demand.timeline import Timeline
 
-_WANDER = (0.004, 0.015, 0.05)  # standard deviations of the level's move in a week
+_WANDER = (0.002, 0.015, 0.05)  # standard deviations of the level's move in a week
 _WAVES = {0.0: 0.5, 0.1: 0.25, 0.4: 0.25}  # the same of the first harmonic, and its prior chance
 _HARMONICS = np.arange(1, 7)
 _WAVE_DAYS = 270  # a shorter history cannot tell a wave from a trend
 _PEAK_WEEKS = (1, 2, 3, 4, 6)
 _PRIOR_SHOCK, _PRIOR_STRETCHES = 0.04, 3  # made-up stretches that steady the passing shock
-_LEAST_SHOCK = 0.015
+_LEAST_SHOCK = 0.005
 _UNSEEN = 100.0  # the variance of a stretch without data
 _FLOOR = -3.0  # a twentieth of ordinary sales is as good as none
 _STEP_DAYS = 10  # a step must have lasted this long to be told from a peak
 _MOST_TERMS = 16
+_FREE = 4.0  # the prior variance of the constant
+_CAMPAIGN_DAYS = 56
 
 EVENT, INCOMPLETE, STEP, PEAK, ODD = range(5)
 # The squared t-value that each kind of term needs. What was looked for in advance needs little. The
@@ -45,7 +47,7 @@ class Path:
     level: Floats
     wave: Floats
     peaks: Floats
-    now_variance: float
+    now_variance: float  # of the level with the coming weeks' wave
     passing: float  # variance of a week's shock, or of a month's
     drift: float  # variance added to the level in a week
     recent_step: float
@@ -72,12 +74,25 @@ class Structure:
         return np.minimum.outer(age, past) + np.outer(age, past) / 9
 
     @cached_property
-    def wave(self) -> Floats:
-        """The same for the yearly wave, in which the higher harmonics are ever smaller."""
+    def harmonics(self) -> Floats:
+        """(stretch, term): the yearly wave's sines and cosines, the higher ones ever smaller."""
         days, past = self.timeline.days, self.timeline.past
         angle = np.pi * (days[:-1] + days[1:])[:, None] / 365.25 * _HARMONICS
         basis = np.hstack([np.sin(angle), np.cos(angle)]) / np.tile(_HARMONICS**1.5, 2)
-        return basis @ basis[:past].T * (days[past] - days[0] >= _WAVE_DAYS)
+        return basis * (days[past] - days[0] >= _WAVE_DAYS)
+
+    @cached_property
+    def wave(self) -> Floats:
+        """(stretch, past stretch): the wave's covariance, for a first harmonic of variance 1."""
+        return self.harmonics @ self.harmonics[: self.timeline.past].T
+
+    @cached_property
+    def coming(self) -> Floats:
+        """The harmonics, averaged over the weeks of a typical campaign."""
+        days = self.timeline.days
+        end = days[self.timeline.past]
+        share = covered(np.array(end), np.array(end + _CAMPAIGN_DAYS), days) * np.diff(days)
+        return share @ self.harmonics / _CAMPAIGN_DAYS
 
     @cached_property
     def candidates(self) -> tuple[Floats, Ints, Mask]:
@@ -113,7 +128,7 @@ class Structure:
         past, (terms, kind, _) = self.timeline.past, self.candidates
         value, noise = _log_ratio(sold, expected)
         passing = _passing_variance(value, noise)
-        base = 4.0 + np.diag(passing + noise)  # the constant is all but free
+        base = _FREE + np.diag(passing + noise)
         flexible = _WANDER[1] ** 2 * self.walk[:past] + max(_WAVES) ** 2 / 4 * self.wave[:past]
         chosen, variance = self._select(value, base + flexible)
         terms, kind = terms[chosen], kind[chosen]
@@ -123,8 +138,10 @@ class Structure:
         wander, height = np.transpose(grid) ** 2
         covariance = base + np.multiply.outer(wander, self.walk[:past])
         covariance += np.multiply.outer(height, self.wave[:past])
-        solved = np.linalg.solve(covariance, np.transpose([value, np.ones(past)]))
-        weights, ones = solved[..., 0], solved[..., 1]
+        # How the past covaries with the level that a campaign starts from, wave included.
+        with_coming = _FREE + np.outer(height, self.harmonics[:past] @ self.coming)
+        sides = np.stack(np.broadcast_arrays(value, with_coming), axis=-1)
+        weights, explained = np.moveaxis(np.linalg.solve(covariance, sides), -1, 0)
         evidence = -(weights @ value + np.linalg.slogdet(covariance)[1]) / 2
         chance = np.exp(evidence - evidence.max()) * [_WAVES[wave] for _, wave in grid]
         chance /= chance.sum()
@@ -132,12 +149,10 @@ class Structure:
         mean = chance @ weights
         size = variance * (terms[:, :past] @ mean)
         wave = self.wave @ (chance * height @ weights)
-        # An ordinary week is the yardstick, so the wave's own uncertainty is not the level's.
-        at_end = 4.0 + np.outer(height, self.wave[past - 1])
-        spread = (
-            np.linalg.solve(covariance, at_end[..., None])[..., 0] if height.any() else 4 * ones
-        )
-        now_variance = at_end[:, -1] - np.vecdot(spread, at_end)
+        # One year can hardly tell a wave from a wandering level, so the grid's points disagree.
+        coming = np.vecdot(with_coming, weights)
+        now_variance = _FREE + height * (self.coming @ self.coming)
+        now_variance += (coming - chance @ coming) ** 2 - np.vecdot(explained, with_coming)
         step, weeks = kind == STEP, max(self.age[0], 1)
         recent = step & (self.age[np.argmax(terms == 0, axis=1)] < 9)
         return Path(

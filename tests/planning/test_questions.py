@@ -131,7 +131,7 @@ def test_a_trial_and_the_plan_share_one_budget():
     assert plan.spend == approx(7000) and 0 < plan.trial_spend <= 3000
 
 
-@pytest.mark.parametrize(("shock", "drift"), [(0, 0), (0.15, 0), (0.05, 0.04)])
+@pytest.mark.parametrize(("shock", "drift"), [(0.02, 0.01), (0.15, 0), (0.05, 0.04)])
 def test_intervals_and_confidence_cover_what_happens(shock, drift):
     """Each week's passing `shock` and lasting `drift` move all products together."""
     rng, products, past, ahead, budget = np.random.default_rng(0), 30, 52, 8, 40_000
