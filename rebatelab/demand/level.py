@@ -6,7 +6,7 @@ Bayesian model averaging over the date of a single change point (Smith, 1975).
 import numpy as np
 
 from rebatelab.arrays import Floats, ratio
-from rebatelab.demand.calendar import Calendar, weekly
+from rebatelab.demand.calendar import Calendar
 
 _SHIFT_SHAPE = 8.0  # of the gamma prior on a step: a standard deviation of about a third
 _SHIFT_DAYS = 63  # an older step is the trend's to follow
@@ -27,10 +27,9 @@ def recent_shift(
     A trend mistakes part of a step for growth, so a step's size is measured against `flat`, the
     fit with its trend held at the end.
     """
-    dispersion = np.maximum(dispersion, _weekly_dispersion(units, fitted, calendar.week))[:, None]
     path = np.ones(units.shape)
     recent = np.s_[:, : -1 - max(round(_SHIFT_DAYS / calendar.period_days), 3) : -1]
-    units, fitted, flat = (values[recent] / dispersion for values in (units, fitted, flat))
+    units, fitted, flat = (values[recent] / dispersion[:, None] for values in (units, fitted, flat))
     # A bulk order or half a day is no step: a period counts only so far beyond its neighbours.
     level = np.pad(ratio(units, fitted, 1), ((0, 0), (1, 1)), constant_values=1)
     low = fitted * np.minimum(np.minimum(level[:, :-2], level[:, 2:]), 1)
@@ -54,11 +53,3 @@ def recent_shift(
     # A step that is only imaginable would widen every interval, so it counts by its chance.
     variance *= weight.sum(1) / (1 + change) ** 2
     return 1 + change, variance, path
-
-
-def _weekly_dispersion(units: Floats, fitted: Floats, week: int) -> Floats:
-    """Dispersion from week-to-week changes, less the largest, which may be the step itself."""
-    sums = weekly(fitted, week)
-    changes = np.diff(ratio(weekly(units, week) - sums, np.sqrt(sums))) ** 2 / 2
-    counted = np.maximum((changes > 0).sum(1), 1)
-    return (changes.sum(1) - changes.max(1, initial=0)) / counted

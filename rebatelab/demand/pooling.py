@@ -31,7 +31,7 @@ PASSES = 8
 _LARGEST_CHANGE = 8.0  # the factor by which a variance may move in one pass
 # Made-up observations that steady a dispersion: periods of plain Poisson noise, and weeks whose
 # noise is that of their days.
-_PRIOR_PERIODS, _PRIOR_WEEKS = 3, 15
+_PRIOR_PERIODS, _PRIOR_WEEKS = 3, 3
 
 
 @dataclass(frozen=True)

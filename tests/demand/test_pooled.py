@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from statsmodels.genmod.bayes_mixed_glm import PoissonBayesMixedGLM
 
 import rebatelab as rl
 from rebatelab.simulation import scenarios
-from tests.demand.shops import promotions, steady, table
+from tests.demand.shops import promotions, shelves, steady, table
 
 
 @pytest.fixture
@@ -87,16 +88,39 @@ def test_it_separates_the_rebate_from_a_control_in_any_unit(unit, rng):
 
 def test_one_calendar_for_the_whole_shop_gives_a_fair_slope_and_interval(rng):
     found, covered = [], []
-    for _ in range(240):
-        rate, shock = promotions(rng, 1, 52, 1), rng.normal(0, 0.15, 52)
-        demand = rl.fit(
-            table(rng.poisson(50 * np.exp(3 * rate + shock), (40, 52)), rate, freq="7D")
-        )
+    for _ in range(200):
+        rate, shock = promotions(rng, 1, 36, 1), rng.normal(0, 0.15, 36)
+        demand = rl.fit(table(rng.poisson(50 * np.exp(3 * rate + shock), (8, 36)), rate, freq="7D"))
         found.append(demand.table["rebate_slope"].mean())
-        later = 40 * 500 * np.exp(rng.normal(0, 0.15, 12)).sum()
+        later = 8 * 500 * np.exp(rng.normal(0, 0.15, (50, 12))).sum(1)
+        gains = later * (0.9 * np.exp(0.3) - 1)
         low, high = rl.evaluate(demand, 0.1, 84).interval()
-        covered.append(low < later * (0.9 * np.exp(0.3) - 1) < high)
-    assert np.mean(found) == approx(3, abs=0.1) and np.mean(covered) > 0.78
+        covered.append(np.mean((low < gains) & (gains < high)))
+    assert np.mean(found) == approx(3, abs=0.1)
+    assert np.mean(covered) == approx(0.9, abs=0.05)
+
+
+def test_it_agrees_with_the_poisson_mixed_model_of_statsmodels(rng):
+    products, weeks = 60, 30
+    truth, rate = rng.normal(4, 1.2, (products, 1)), promotions(rng, products, weeks, 1)
+    units = rng.poisson(rng.uniform(1.5, 5, (products, 1)) * np.exp(truth * rate))
+    each = np.repeat(np.eye(products), weeks, axis=0)
+    fixed, random = np.column_stack([each, rate.ravel()]), each * rate.reshape(-1, 1)
+    mixed = PoissonBayesMixedGLM(units.ravel(), fixed, random, np.zeros(products, int), fe_p=10)
+    solved = mixed.fit_vb(mean=np.zeros(2 * products + 2), sd=np.full(2 * products + 2, 0.1))
+    expected, sales = solved.fe_mean[-1] + solved.vc_mean, table(units, rate, freq="7D")
+    pooled, alone = (np.abs(slopes(sales, m) - expected).mean() for m in ("pooled", "poisson"))
+    assert pooled < 0.12 and alone > 3 * pooled
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_sorting_the_table_in_place_changes_no_plan():
+    demand = rl.fit(shelves(3, groups=2), rivals="shelf")
+    before = rl.allocate(demand, 5000, 28)
+    demand.table.sort_values("rebate_slope", inplace=True)
+    after = rl.allocate(demand, 5000, 28)
+    pd.testing.assert_frame_equal(after.table.sort_index(), before.table)
+    assert after.interval() == before.interval()
 
 
 def test_one_product_is_enough():

@@ -126,7 +126,8 @@ def test_a_rate_that_moves_with_the_price_is_not_estimated(model):
 
 
 def test_selling_only_at_the_top_rate_has_a_status():
-    sales = steady(1).eval("units = units * (rate == 0.3)")
+    rate = np.resize([0.3, 0, 0.1], (1, 16))
+    sales = table(2 * (rate == 0.3), rate, freq="7D")
     assert rl.fit(sales, "poisson").table["status"].item().startswith("sold only at one end")
 
 

@@ -14,12 +14,13 @@ from tests.planning.catalogues import brute_force, grid, outcome
 def judge_of(demand, **facts):
     """One week's objective and spend at rows of rates, through `predict`."""
     price, size = demand.table["price"].to_numpy(), len(demand.table)
+    week = np.datetime64(demand.calendar.next_day, "D")
 
     def judge(rate):
         # Rows that repeat the products are further scenarios.
         times = rate.size // size
         rows = demand.table[["price"]].reset_index().iloc[np.tile(np.arange(size), times)]
-        units = demand.predict(rows.assign(rate=rate.ravel())).to_numpy()
+        units = demand.predict(rows.assign(rate=rate.ravel(), date=week)).to_numpy()
         return outcome(units.reshape(rate.shape), price, rate, **facts)
 
     return judge
