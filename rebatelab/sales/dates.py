@@ -11,7 +11,7 @@ import pandas as pd
 
 from rebatelab.errors import ON_COMMAND_LINE, SalesError, option
 from rebatelab.sales.cells import matches, text, tidy, used
-from rebatelab.sales.layouts import DATES
+from rebatelab.sales.roles import DATES
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
 
 MAX_YEARS = 30

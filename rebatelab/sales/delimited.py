@@ -13,7 +13,8 @@ import pyarrow as pa
 from rebatelab.errors import SalesError
 from rebatelab.sales.encoding import Bytes
 from rebatelab.sales.grid import check_size, find_header, gather, match
-from rebatelab.sales.layouts import NUMERIC, Search
+from rebatelab.sales.roles import NUMERIC
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Sheet
 
 

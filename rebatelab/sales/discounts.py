@@ -8,7 +8,6 @@ import pandas as pd
 from rebatelab.arrays import Floats, ratio
 from rebatelab.errors import SalesError, option
 from rebatelab.sales.cells import CURRENCIES
-from rebatelab.sales.layouts import key
 from rebatelab.sales.reconcile import (
     GIFT_CARD,
     PER_LINE,
@@ -19,6 +18,7 @@ from rebatelab.sales.reconcile import (
     goods_discount,
     is_named,
 )
+from rebatelab.sales.roles import key
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
 
 KINDS = {

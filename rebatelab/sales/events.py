@@ -9,9 +9,10 @@ import pandas as pd
 from rebatelab.arrays import Floats
 from rebatelab.sales.cells import matches, read_numbers, text, tidy
 from rebatelab.sales.dates import order_shown, read_dates, without_times
-from rebatelab.sales.layouts import Search, key
-from rebatelab.sales.reading import Source, load_all
+from rebatelab.sales.roles import key
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Notes, Options, Sheet
+from rebatelab.sales.sources import Source, load_all
 
 ROLES = {
     "event": "name, event, event name, holiday, title, description",

@@ -27,8 +27,8 @@ from rebatelab.sales.grid import (
     uniform,
     unpack,
 )
-from rebatelab.sales.layouts import Search
 from rebatelab.sales.parquet import file_frame, folder_frame
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Sheet
 
 

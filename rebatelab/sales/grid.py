@@ -11,7 +11,8 @@ import pandas as pd
 
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import PADDING, written
-from rebatelab.sales.layouts import NUMERIC, Search
+from rebatelab.sales.roles import NUMERIC
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Sheet
 
 MAX_BYTES = 2_000_000_000

@@ -19,10 +19,11 @@ from rebatelab.sales.cells import (
 )
 from rebatelab.sales.dates import date_role, read_dates, without_times
 from rebatelab.sales.discounts import exact
-from rebatelab.sales.layouts import AIDS, DATES, MONEY, NUMERIC, SKU, key
-from rebatelab.sales.money import price_and_rate, read_cost
+from rebatelab.sales.money import price_and_rate
 from rebatelab.sales.periods import nearest
+from rebatelab.sales.quantities import read_cost
 from rebatelab.sales.reconcile import TIP
+from rebatelab.sales.roles import AIDS, DATES, MONEY, NUMERIC, SKU, key
 from rebatelab.sales.sheet import Options, Sheet
 from rebatelab.sales.spare import kept, read_stock
 
@@ -35,8 +36,18 @@ STILL_SOLD = r"(not|non|never|partial|partially|partly)\b.*|.*cancel\w* (request
 RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
 RETURNS = "of returns or refunds; the sales that they undo still count"
 # What is known of a line, but not of a product's day, and so stays out of the sales table.
-LINE_ONLY = ("order", "code", "customer", "markdown", "kind", "name", "variant", "item", "parent")
-LINE_ONLY += ("store",)
+LINE_ONLY = (
+    "order",
+    "code",
+    "customer",
+    "markdown",
+    "kind",
+    "name",
+    "variant",
+    "item",
+    "parent",
+    "store",
+)
 EMPTIES = "with an empty product, date, quantity or price"
 
 

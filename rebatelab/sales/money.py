@@ -18,7 +18,7 @@ from rebatelab.sales.discounts import (
     sizes,
     spread_over_lines,
 )
-from rebatelab.sales.layouts import DISCOUNTS, MONEY, PLAIN, key
+from rebatelab.sales.quantities import ask_unit_or_line, check_per_unit
 from rebatelab.sales.reconcile import (
     CENT,
     PER_LINE,
@@ -32,17 +32,17 @@ from rebatelab.sales.reconcile import (
     sort_out_totals,
     unstated_discount,
 )
+from rebatelab.sales.roles import DISCOUNTS, MONEY, key
 from rebatelab.sales.sheet import AmbiguityError, Options, Sheet, mapping
 from rebatelab.sales.spare import looks_like
 
-SAMPLE_ROWS = 20_000  # enough to see whether an amount follows the quantity
 Reading = tuple[Floats, Floats]  # each row's price and rate
 
 
 def price_and_rate(sheet: Sheet, options: Options) -> Reading:
     """Each row's price and rate. The rate is NaN where the price is to be inferred."""
     sort_out_totals(sheet)
-    _check_per_unit(sheet, options)
+    check_per_unit(sheet, options)
     before = next((role for role in ("regular", "gross", "price") if role in sheet), None)
     after = next((r for r in ("paid", "net", "price") if r in sheet and r != before), None)
     discount = next((role for role in DISCOUNTS if role in sheet), None)
@@ -81,62 +81,6 @@ def _comes_after(sheet: Sheet, options: Options, before: str, after: str, discou
     return bool(given.any() and misses(sheet, before, paid, ~given)[given].mean() < 0.1)
 
 
-def _neighbours(sheet: Sheet, role: str) -> tuple[Floats, Floats]:
-    """How an amount changes between two lines of a product that differ in quantity.
-
-    The first is the change in the amount, and the second that in the amount per unit.
-    """
-    rows = sheet.cells[["product", "units", role]].iloc[: 10 * SAMPLE_ROWS]
-    rows = rows.sort_values("product", kind="stable").iloc[:SAMPLE_ROWS]
-    amount, units = rows[role].to_numpy(), rows["units"].to_numpy()
-    pairs = (np.diff(rows["product"].cat.codes) == 0) & (np.diff(units) != 0)
-    return np.abs(np.diff(amount))[pairs], np.abs(np.diff(ratio(amount, units, np.nan)))[pairs]
-
-
-def _check_per_unit(sheet: Sheet, options: Options) -> None:
-    """Ask about a price that keeps in step with the quantity, as a line's total would."""
-    for role in PER_UNIT:
-        unit, line = ("paid", "net") if role == "paid" else ("price", "gross")
-        if role in sheet and unit not in options.columns and sheet.layout is PLAIN:
-            whole, each = _neighbours(sheet, role)
-            if np.sum(each < CENT / 2) > max(2 * np.sum(whole < CENT / 2), len(each) / 4, 1):
-                _ask_unit_or_line(sheet, sheet.headers[role], unit, line)
-
-
-def _ask_unit_or_line(sheet: Sheet, header: str, unit: str, line: str) -> NoReturn:
-    ask(
-        sheet,
-        f'"{header}" rises with the quantity, like the total of a line.',
-        [Advice("it is one", line, header), Advice("it is per unit", unit, header)],
-    )
-
-
-def read_cost(sheet: Sheet, options: Options) -> None:
-    """Make `cost` that of one unit. It is a line's if it grows with the quantity."""
-    if "cost" not in sheet and "line_cost" in sheet:
-        sheet.rename("line_cost", "cost")
-    sheet.forget("line_cost")
-    if "cost" not in sheet:
-        return
-    header = sheet.headers["cost"]
-    whole, each = _neighbours(sheet, "cost")
-    # Costs drift, so they need not repeat to the cent as prices do.
-    as_line, as_unit = np.sum(each < whole / 4), np.sum(whole < each / 4)
-    if "cost" in options.columns or re.search("unit|each|item|price", key(header)):
-        per_line = as_line > max(4 * as_unit, 0.8 * len(each), 5)
-    elif as_line != as_unit:
-        per_line = as_line > max(as_unit, 0.6 * len(each))
-    else:
-        per_line = key(header) != "cost"
-        if not per_line and (sheet["units"] != 1).any() and not any(r in sheet for r in PER_UNIT):
-            how = mapping("cost", header)
-            sheet.notes.add(f"Ignored a cost that may be per line. If it is per unit, pass {how}.")
-            sheet.forget("cost")
-    if per_line:
-        sheet.cells["cost"] = exact(ratio(sheet["cost"], sheet["units"], np.nan))
-        sheet.notes.remarks.append(f'"{header}" was read as the cost of a whole line.')
-
-
 def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str | None) -> Reading:
     """Without a discount column, the rebate is the gap between a regular and a paid price."""
     if before and (total := after or "total") in PER_LINE and total in sheet:
@@ -163,7 +107,7 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
     if after == "paid" and "paid" not in options.columns and several.any():
         as_total = (rate < 0) & (paid <= regular * sheet["units"]) & (paid > 1.3 * regular)
         if as_total[several].mean() > 0.5:
-            _ask_unit_or_line(sheet, low, "paid", "net")
+            ask_unit_or_line(sheet, low, "paid", "net")
     if np.sum(rate < 0) > max(len(rate) / 2, 2):
         sheet.fail(
             f'"{low}" is above "{high}" in most rows, so it is not the price after a discount. '

@@ -1,5 +1,6 @@
 """Parquet files, and folders of them, to frames."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -146,7 +147,10 @@ def file_frame(
     check_size(name, file.metadata.num_rows)
     names = file.schema_arrow.names
     wanted = list(dict.fromkeys(names[n] for n in choose(names)))
-    return _with_unread(_columns(pa.BufferReader(data), wanted), names)
+    frame = _with_unread(_columns(pa.BufferReader(data), wanted), names)
+    with suppress(ValueError, TypeError):  # a table that pandas saved remembers how it was read
+        frame.attrs = json.loads((file.schema_arrow.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
+    return frame
 
 
 def folder_frame(folder: Path, choose: Callable[[list[str]], Iterable[int]]) -> pd.DataFrame:

@@ -12,8 +12,8 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.errors import Note, count, option
 from rebatelab.sales.dates import period_of
-from rebatelab.sales.layouts import NAMES, key, keys
 from rebatelab.sales.offered import Lines, are_scattered, offered_rates
+from rebatelab.sales.roles import NAMES, key, keys
 from rebatelab.sales.sheet import Notes
 from rebatelab.sales.thresholds import candidate, threshold_of
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import check_currency, read_numbers, tidy
-from rebatelab.sales.layouts import NAMES, Search, key, keys
 from rebatelab.sales.lines import TOTAL, drop_rows_without_data, name_products
-from rebatelab.sales.reading import Source, load_all
+from rebatelab.sales.roles import NAMES, key, keys
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Notes, Options, Sheet
+from rebatelab.sales.sources import Source, load_all
 from rebatelab.sales.writing import FORMULA
 
 

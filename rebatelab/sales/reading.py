@@ -1,31 +1,27 @@
 """Files and frames to the sales table: a row per product and period."""
 
 import datetime as dt
-import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice, count
 from rebatelab.sales.advice import UntriedError, tried
-from rebatelab.sales.cells import check_currency, text
-from rebatelab.sales.dates import MAX_GAP_YEARS, check_span, order_shown
-from rebatelab.sales.discounts import KINDS, add_markdowns
-from rebatelab.sales.files import load
-from rebatelab.sales.goods import only_goods, without_odd_prices
-from rebatelab.sales.layouts import AUTO, LAYOUTS, NAMES, Search
-from rebatelab.sales.lines import LINE_ONLY, keep_sales, read_lines
-from rebatelab.sales.periods import PERIODS, combine, complete_prices
+from rebatelab.sales.dates import MAX_GAP_YEARS, check_span
+from rebatelab.sales.discounts import KINDS
+from rebatelab.sales.layouts import LAYOUTS
+from rebatelab.sales.lines import LINE_ONLY
+from rebatelab.sales.periods import PERIODS, combine
 from rebatelab.sales.posted import may_have_personal, with_posted_rates
+from rebatelab.sales.roles import AUTO
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
+from rebatelab.sales.sources import Source, read_files, reader
 from rebatelab.sales.spare import account_for_unused, choose_spare, trust_stock
-from rebatelab.sales.variants import Lookup, name_and_merge, split_variants
-from rebatelab.sales.writing import PathLike
+from rebatelab.sales.variants import Lookup, name_and_merge
 
-Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 COLUMNS = ("product", "date", "price", "rate", "units")
 OPTIONAL = ("category", "cost", "posted_rate", "in_stock")
 
@@ -116,9 +112,9 @@ def read_sales(
     )
     notes = Notes()
     try:
-        lines, sheets = _read_files(source, options, notes)
+        lines, sheets = read_files(source, options, notes)
     except UntriedError as error:
-        raise SalesError(tried(error, options, _reader(source))) from None
+        raise SalesError(tried(error, options, reader(source))) from None
     about = _describe(sheets)
     for each in sheets:
         each.cells = pd.DataFrame()  # they take as much memory as the table
@@ -149,30 +145,6 @@ def read_sales(
     about |= {"spare": spare, "unused": unused, "notes": notes.issue(gross, size)}
     table.attrs["reading"] = about
     return table
-
-
-def _read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataFrame, list[Sheet]]:
-    """The lines of all files in one frame, and the sheets that they came from."""
-    sheets = load_all(source, Search(options, notes, NAMES, LAYOUTS, enough=4))
-    for each in sheets:
-        keep_sales(each)
-    split_variants(sheets)
-    elsewhere = set().union(*map(order_shown, sheets)) if len(sheets) > 1 else set()
-    parts = [(each, read_lines(each, options, elsewhere)) for each in sheets if len(each.cells)]
-    check_currency(sheets)
-    lines, place = _join([(each, part) for each, part in parts if len(part)], sheets, notes)
-    lines = lines if options.keep_non_goods else only_goods(lines, notes)
-    lines = without_odd_prices(add_markdowns(lines, notes), place, notes)
-    return complete_prices(lines, notes), sheets
-
-
-def _reader(source: Source) -> Callable[[Options, Notes], pd.DataFrame] | None:
-    """A way to read the lines again with other options, unless they came through a pipe."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    paths = [os.path.expanduser(each) for each in sources if isinstance(each, str | os.PathLike)]
-    if not all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
-        return None
-    return lambda options, notes: _read_files(source, options, notes)[0]
 
 
 def _totals(lines: pd.DataFrame) -> tuple[float, str]:
@@ -257,20 +229,6 @@ def _day(value: str | dt.date | None) -> pd.Timestamp | None:
         raise SettingError(f"week_one is {value!r}, but must be a date like 2026-01-05.") from None
 
 
-def load_all(source: Any, search: Search) -> list[Sheet]:
-    if search.options.decimal is not None:
-        choice("decimal", search.options.decimal, ".,")
-    if not isinstance(search.options.columns, Mapping):
-        raise SettingError('columns must map roles to headers, as in {"units": "Qty"}.')
-    sources = list(source) if isinstance(source, list | tuple) else [source]
-    paths = [os.path.realpath(each) for each in sources if isinstance(each, str | os.PathLike)]
-    if not sources:
-        raise SalesError("The list of files is empty. Name at least one.")
-    if twice := [path for path in paths if paths.count(path) > 1]:
-        raise SalesError(f"{os.path.basename(twice[0])} is given twice. Name each file once.")
-    return [load(each, search) for each in sources]
-
-
 def _describe(sheets: list[Sheet]) -> dict[str, Any]:
     headers: dict[str, dict[str, None]] = {}
     for sheet in sheets:
@@ -287,48 +245,3 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
         "layout": ", ".join(dict.fromkeys(sheet.layout.name for sheet in sheets)),
         "columns": {role: ", ".join(names) for role, names in headers.items()},
     }
-
-
-def _join(
-    parts: list[tuple[Sheet, pd.DataFrame]], sheets: list[Sheet], notes: Notes
-) -> tuple[pd.DataFrame, Callable[[int], str]]:
-    """All files' lines in one frame, and a way to say where a line came from."""
-    if not parts:
-        why = " ".join(notes.sentences()) or "There is nothing below the header."
-        raise SalesError(f"{', '.join(each.name for each in sheets)}: no sales to read. {why}")
-    for empty in (each for each in sheets if not len(each.cells)):
-        notes.add(f"{empty.name} has no sales.")
-    lines = pd.concat([part for _, part in parts])
-    starts = np.cumsum([0, *(len(part) for _, part in parts)])
-    rows = lines.index
-
-    def place(line: int) -> str:
-        return f"{parts[np.searchsorted(starts, line, 'right') - 1][0].name}, row {rows[line]}"
-
-    lines = lines.reset_index(drop=True)
-    check_span(lines["date"].to_numpy(), place, None if all(s.typed for s in sheets) else notes)
-    if len(parts) == 1:
-        return lines, place
-    lines = lines.assign(**{n: text(c) for n, c in lines.items() if c.dtype.kind not in "fM"})
-    if "posted_rate" in lines:
-        lines["posted_rate"] = lines["posted_rate"].fillna(lines["rate"])
-    file = pd.Series(np.repeat(np.arange(len(parts)), np.diff(starts)))
-    if "order" in lines:  # each file numbers its orders from 0
-        lines["order"] = lines["order"] * len(parts) + file
-    keys = [lines["product"], lines["date"]]
-    # Only a shop's own order numbers are sure to mean the same order in two files.
-    by_order = all(each.layout.shop and "order" in each for each, _ in parts)
-    if by_order:
-        keys.append(
-            pd.concat([s.cells["order"].astype("str") for s, _ in parts], ignore_index=True)
-        )
-    again = (file > file.groupby(keys).transform("min")).to_numpy()
-    if again.any():
-        sentence = "Left out {} of orders that an earlier file has too."
-        if not by_order:
-            sentence = (
-                "Added up {} whose product and date an earlier file has too. Do they overlap?"
-            )
-        say = notes.add if by_order else notes.doubt
-        say(sentence, int(again.sum()), place(int(again.argmax())))
-    return lines[~again] if by_order else lines, place

@@ -8,7 +8,7 @@ import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.sales.cells import matches
-from rebatelab.sales.layouts import key
+from rebatelab.sales.roles import key
 from rebatelab.sales.sheet import Sheet
 
 PER_UNIT = ("regular", "price", "paid")

@@ -9,10 +9,10 @@ import pandas as pd
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import read_numbers, text, tidy
 from rebatelab.sales.dates import order_shown, read_dates
-from rebatelab.sales.layouts import Search
 from rebatelab.sales.lines import drop_rows_without_data
-from rebatelab.sales.reading import Source, load_all
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Notes, Options, Sheet
+from rebatelab.sales.sources import Source, load_all
 from rebatelab.sales.writing import FORMULA
 
 _NEEDED = ("product", "date", "rate")

@@ -10,7 +10,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Mask
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import EMPTY, matches, read_if_numbers, read_numbers, text
-from rebatelab.sales.layouts import key, words
+from rebatelab.sales.roles import key, words
 from rebatelab.sales.sheet import Options, Sheet, mapping
 
 GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|number|code)?")

@@ -17,7 +17,8 @@ from rebatelab.sales.inspection import (
     inspect_xls,
     inspect_xlsx,
 )
-from rebatelab.sales.layouts import DATES, Search
+from rebatelab.sales.roles import DATES
+from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Sheet
 
 MAX_BYTES = 1_000_000_000

@@ -1,0 +1,108 @@
+"""All the files that were given, to one frame of lines."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rebatelab.errors import SalesError, SettingError, choice
+from rebatelab.sales.cells import check_currency, text
+from rebatelab.sales.dates import check_span, order_shown
+from rebatelab.sales.discounts import add_markdowns
+from rebatelab.sales.files import load
+from rebatelab.sales.goods import only_goods, without_odd_prices
+from rebatelab.sales.layouts import LAYOUTS
+from rebatelab.sales.lines import keep_sales, read_lines
+from rebatelab.sales.periods import complete_prices
+from rebatelab.sales.roles import NAMES
+from rebatelab.sales.search import Search
+from rebatelab.sales.sheet import Notes, Options, Sheet
+from rebatelab.sales.variants import split_variants
+from rebatelab.sales.writing import PathLike
+
+Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
+
+
+def read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataFrame, list[Sheet]]:
+    """The lines of all files in one frame, and the sheets that they came from."""
+    sheets = load_all(source, Search(options, notes, NAMES, LAYOUTS, enough=4))
+    for each in sheets:
+        keep_sales(each)
+    split_variants(sheets)
+    elsewhere = set().union(*map(order_shown, sheets)) if len(sheets) > 1 else set()
+    parts = [(each, read_lines(each, options, elsewhere)) for each in sheets if len(each.cells)]
+    check_currency(sheets)
+    lines, place = _stack([(each, part) for each, part in parts if len(part)], sheets, notes)
+    lines = lines if options.keep_non_goods else only_goods(lines, notes)
+    lines = without_odd_prices(add_markdowns(lines, notes), place, notes)
+    return complete_prices(lines, notes), sheets
+
+
+def reader(source: Source) -> Callable[[Options, Notes], pd.DataFrame] | None:
+    """A way to read the lines again with other options, unless they came through a pipe."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    paths = [os.path.expanduser(each) for each in sources if isinstance(each, str | os.PathLike)]
+    if not all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
+        return None
+    return lambda options, notes: read_files(source, options, notes)[0]
+
+
+def load_all(source: Any, search: Search) -> list[Sheet]:
+    if search.options.decimal is not None:
+        choice("decimal", search.options.decimal, ".,")
+    if not isinstance(search.options.columns, Mapping):
+        raise SettingError('columns must map roles to headers, as in {"units": "Qty"}.')
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    paths = [os.path.realpath(each) for each in sources if isinstance(each, str | os.PathLike)]
+    if not sources:
+        raise SalesError("The list of files is empty. Name at least one.")
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise SalesError(f"{os.path.basename(twice[0])} is given twice. Name each file once.")
+    return [load(each, search) for each in sources]
+
+
+def _stack(
+    parts: list[tuple[Sheet, pd.DataFrame]], sheets: list[Sheet], notes: Notes
+) -> tuple[pd.DataFrame, Callable[[int], str]]:
+    """All files' lines in one frame, and a way to say where a line came from."""
+    if not parts:
+        why = " ".join(notes.sentences()) or "There is nothing below the header."
+        raise SalesError(f"{', '.join(each.name for each in sheets)}: no sales to read. {why}")
+    for empty in (each for each in sheets if not len(each.cells)):
+        notes.add(f"{empty.name} has no sales.")
+    lines = pd.concat([part for _, part in parts])
+    starts = np.cumsum([0, *(len(part) for _, part in parts)])
+    rows = lines.index
+
+    def place(line: int) -> str:
+        return f"{parts[np.searchsorted(starts, line, 'right') - 1][0].name}, row {rows[line]}"
+
+    lines = lines.reset_index(drop=True)
+    check_span(lines["date"].to_numpy(), place, None if all(s.typed for s in sheets) else notes)
+    if len(parts) == 1:
+        return lines, place
+    lines = lines.assign(**{n: text(c) for n, c in lines.items() if c.dtype.kind not in "fM"})
+    if "posted_rate" in lines:
+        lines["posted_rate"] = lines["posted_rate"].fillna(lines["rate"])
+    file = pd.Series(np.repeat(np.arange(len(parts)), np.diff(starts)))
+    if "order" in lines:  # each file numbers its orders from 0
+        lines["order"] = lines["order"] * len(parts) + file
+    keys = [lines["product"], lines["date"]]
+    # Only a shop's own order numbers are sure to mean the same order in two files.
+    by_order = all(each.layout.shop and "order" in each for each, _ in parts)
+    if by_order:
+        keys.append(
+            pd.concat([s.cells["order"].astype("str") for s, _ in parts], ignore_index=True)
+        )
+    again = (file > file.groupby(keys).transform("min")).to_numpy()
+    if again.any():
+        sentence = "Left out {} of orders that an earlier file has too."
+        if not by_order:
+            sentence = (
+                "Added up {} whose product and date an earlier file has too. Do they overlap?"
+            )
+        say = notes.add if by_order else notes.doubt
+        say(sentence, int(again.sum()), place(int(again.argmax())))
+    return lines[~again] if by_order else lines, place
