@@ -52,6 +52,12 @@ class Events:
         each = covered(self.start, self.stop, edges)
         return np.minimum(totals(group, each, max(groups, group.max() + 1)), 1)
 
+    def first_times(self, since: int) -> tuple[Ints, Ints]:
+        """The start and stop of each event's first time from day `since` on."""
+        rows = pd.DataFrame({"start": self.start, "stop": self.stop}, self.name)
+        first = rows[rows["stop"] > since].groupby(level=0).min()
+        return first["start"].to_numpy(), first["stop"].to_numpy()
+
     def expected(self, day: Ints) -> tuple[Mask, Floats]:
         """For each day: whether the user gave an uplift, and the factor that it makes."""
         given = ~np.isnan(self.uplift)

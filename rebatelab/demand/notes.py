@@ -9,12 +9,12 @@ from rebatelab.demand.counts import Fitted, Pooled
 from rebatelab.demand.least_squares import FORMS
 from rebatelab.demand.presence import Presence
 from rebatelab.demand.settings import FitSettings
+from rebatelab.demand.shop_effects import disagreeing
 from rebatelab.demand.survey import Survey
 from rebatelab.errors import Note, count, option
 
 _DAYS = 84
 _NOTABLE = 0.15  # a smaller change in log sales gets no note
-_DISCOUNTED = 0.3  # the weight under which a shop-wide sale is named
 
 
 def assumptions(fitted: Fitted, survey: Survey, settings: FitSettings) -> tuple[Note, ...]:
@@ -107,8 +107,7 @@ def _of_the_level(pooled: Pooled, takings: float) -> Iterator[Note]:
             "so it does not set the level of sales. Was the report taken before its end?",
             takings * short,
         )
-    sales = pooled.shop_sales
-    odd = sales[(sales["weight"] < _DISCOUNTED) & ~sales["event"]]
+    odd = disagreeing(pooled.shop_sales)
     if len(odd):
         sale = odd.loc[odd["weight"].idxmin()]
         others = f" So do {count(len(odd) - 1, 'other')}." if len(odd) > 1 else ""

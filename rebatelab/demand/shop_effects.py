@@ -9,6 +9,7 @@ left free, and only differences between products tell of the rebate.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rebatelab.arrays import Floats, Mask
 from rebatelab.demand.blocks import Block
@@ -19,6 +20,7 @@ _DEGREES = 4.0  # of freedom; the usual choice for robustness
 _EVENT_VARIANCE = 1.0  # an event may well treble sales
 _PRIOR_VARIANCE = 0.03**2  # of an ordinary effect; counts as one made-up stretch
 _LARGEST_STEP = 1.0  # in log units, in one pass
+_DISAGREES = 0.3  # the weight of a stretch that is some four standard deviations out
 
 
 @dataclass(frozen=True)
@@ -83,3 +85,8 @@ def solve(
     moved = effects.mean + np.clip(effect - effects.mean, -_LARGEST_STEP, _LARGEST_STEP)
     noise = 1 / (np.diag(information)[slopes:] + 1 / prior)
     return ShopEffects(moved, prior, noise, scale), mean, covariance
+
+
+def disagreeing(shop_sales: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `Demand.shop_sales` that count for little, with no known event to blame."""
+    return shop_sales[(shop_sales["weight"] < _DISAGREES) & ~shop_sales["event"]]

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.calibration import Calibration
+from rebatelab.demand.events import covered
 from rebatelab.demand.held_out import (
     Window,
     calendar_of,
@@ -23,6 +24,7 @@ from rebatelab.demand.history import History, days_of, further_columns
 from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.model import Demand
 from rebatelab.demand.settings import MODELS, FitSettings
+from rebatelab.demand.shop_effects import disagreeing
 from rebatelab.demand.uncertainty import quantile, standardized
 from rebatelab.errors import SalesError, count, number
 from rebatelab.sales import as_names, as_sales
@@ -174,6 +176,7 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
     rows = open_rows(sales, settings.controls, settings.missing, calendar)
     # The markdowns that cleared a product out are not what a plan will offer.
     rows = rows[rows["product"].isin(demand.products[demand.facts.selling])]
+    rows = rows[~_unforeseeable(demand, days_of(rows["date"]))]
     spends, bands = {}, {}
     for first in firsts:
         try:
@@ -198,6 +201,20 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
     by_depth = lifts(sums.groupby("depth", sort=False).sum())
     record = Calibration(held * calendar.period_days, origins, by_depth[by_depth["periods"] > 0])
     return replace(demand, calibration=record)
+
+
+def _unforeseeable(demand: Demand, day: Ints) -> Mask:
+    """Whether each period holds an event's first time, or a shop-wide sale unlike the others.
+
+    A miss at the shop's first Christmas says nothing of a forecast that has seen it.
+    """
+    if demand.outlook is None or (events := demand.outlook.timeline.events) is None:
+        return np.zeros(len(day), bool)
+    calendar, odd = demand.calendar, disagreeing(demand.shop_sales)
+    start, stop = events.first_times(calendar.first_day)
+    start, stop = np.append(start, days_of(odd["start"])), np.append(stop, days_of(odd["end"]) + 1)
+    edges = calendar.day(np.arange(len(calendar) + 1))
+    return (covered(start, stop, edges) > 0).any(0)[calendar.index(day)]
 
 
 def _horizon(calendar: Calendar, days: float) -> float:

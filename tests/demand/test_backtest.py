@@ -16,7 +16,7 @@ from rebatelab.demand.calibration import Calibration
 from rebatelab.demand.uncertainty import quantile, standardized
 from rebatelab.demand.validation import calibrated
 from rebatelab.simulation.situations import make_shop
-from tests.demand.shops import shelves, steady
+from tests.demand.shops import promotions, shelves, steady, table
 
 
 def test_scores_are_those_of_a_fit_that_never_saw_the_held_out_days():
@@ -127,3 +127,12 @@ def test_pooled_beats_the_papers_models_on_complete_journey():
     sales = sales[sales["category"].isin(["SOFT DRINKS", "CHEESE", "YOGURT", "COLD CEREAL"])]
     deviance = rl.backtest(sales)["deviance"]
     assert deviance["pooled"] < deviance[["linear", "log-linear"]].min()
+
+
+@pytest.mark.parametrize("week", ["2024-11-25", "2024-09-02"], ids=["black friday", "unknown"])
+def test_a_crowd_at_one_shop_wide_sale_does_not_widen_later_intervals(week):
+    rng = np.random.default_rng(0)
+    crowd = pd.date_range("2024-01-01", periods=60, freq="7D") == week
+    rate = np.where(crowd, 0.25, promotions(rng, 30, 60, 1, share=0.15))
+    sales = table(rng.poisson(30 * np.exp(3 * rate + crowd)), rate, freq="7D")
+    assert calibrated(rl.fit(sales), sales, 84).calibration.scale < 2
