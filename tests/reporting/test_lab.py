@@ -61,7 +61,7 @@ def test_a_notebook_of_the_course_runs_and_each_slider_moves_its_figure(tab, lab
     cell.source += "".join(f"\n{name} = {value!r}" for name, value in small.items())
     nbformat.write(notebook, tmp_path / "library.ipynb")
     run_all(tab, lab, "library.ipynb")
-    tab.locator(".jp-OutputArea-output p", has_text="From the sales history alone").wait_for()
+    tab.locator(".jp-OutputArea-output p", has_text="From past sales alone").wait_for()
     figure = tab.locator(".widget-output img")
     for slider in tab.locator(".noUi-handle").nth(0), tab.locator(".noUi-handle").nth(1):
         before = figure.get_attribute("src")

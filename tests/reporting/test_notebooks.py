@@ -126,6 +126,30 @@ def test_where_caps_leave_money_over_it_is_said_to_be_worth_nothing():
     assert "more of it would be worth nothing" in read_out("optimization", budget=1e6)
 
 
+def test_where_a_rebate_is_worth_nothing_none_is_said_to_win_buyers():
+    text = read_out("single-product", rebate_value=0)
+    assert "no rebate is worth giving" in text and "would win" not in text
+    assert "no product should get one" in read_out("multi-product", rebate_value=[0, 0])
+
+
+def test_a_budget_too_large_to_spend_is_not_said_to_run_out():
+    text = read_out("single-product", budget=1e6)
+    assert "lies beyond the rates in the history" in text and "99.0" not in text
+    text = read_out("multi-product", budget=1e6)
+    assert "each rate stops where its own revenue peaks" in text and "band" not in text
+
+
+def test_with_a_large_budget_the_loss_is_put_down_to_the_cap_and_not_to_planning_again():
+    text = read_out("pacing", budget=1e6)
+    assert "Not in small steps" in text and "only the pace to get right" not in text
+    assert re.search(r"re-planning the paper's straight line changes its score by \+", text)
+
+
+def test_away_from_the_papers_settings_a_failed_claim_is_not_held_against_it():
+    text = read_out("sensitivity", budget=1e6)
+    assert "no mistake of the paper's" in text and "runs dry" not in text
+
+
 def test_a_price_that_never_moved_is_not_read_as_a_slope(tmp_path):
     sales = rl.Market(traffic=[100, 200]).history(30).assign(price=100.0)
     sales.to_csv(tmp_path / "sales.csv", index=False)
