@@ -56,6 +56,17 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
         return None
 
 
+def _months(start: str) -> list[int]:
+    return [n for n, known in enumerate(MONTHS, 1) if f" {start}" in f" {known}"]
+
+
+def is_month(word: str) -> bool:
+    return (
+        len(_months(re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", word.lower()))))
+        == 1
+    )
+
+
 def _read(cell: str, monthly: bool) -> Reading:
     """The date if the day comes first, and if the month does. Most forms leave no choice."""
     cell = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:60].lower()))
@@ -67,7 +78,7 @@ def _read(cell: str, monthly: bool) -> Reading:
     numbers = [int(part) for part in digits]
     names = re.findall(r"[^\W\d]+", unicodedata.normalize("NFC", cell))
     if names := [name for name in names if not FILLER.fullmatch(name)]:
-        months = [n for n, known in enumerate(MONTHS, 1) if f" {names[0]}" in f" {known}"]
+        months = _months(names[0])
         if len(names) > 1 or len(months) != 1 or len(names[0]) < 3:
             return None, None
         if len(digits) == 1 and (monthly or len(digits[0]) == 4):

@@ -30,19 +30,20 @@ from rebatelab.sales.grid import (
 from rebatelab.sales.parquet import file_frame, folder_frame
 from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Sheet
+from rebatelab.sales.wide import unpivot
 
 
-def load(source: Any, search: Search) -> Sheet:
+def load(source: Any, search: Search) -> list[Sheet]:
     """The columns of one path or DataFrame that `search` asks for."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame("DataFrame", source, search)
+        return [_from_frame("DataFrame", source, search)]
     if not isinstance(source, str | os.PathLike):
         raise SalesError(f"Expected a path or a DataFrame, but got {type(source).__name__}.")
     path = Path(os.path.expanduser(source))
     try:
         if path.is_dir():
             name = path.resolve().name
-            return _from_frame(name, folder_frame(path, partial(_wanted, name, search)), search)
+            return [_from_frame(name, folder_frame(path, partial(_wanted, name, search)), search)]
         if path.stat().st_size > MAX_BYTES:
             raise SalesError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. {SPLIT}")
         with path.open("rb") as file:
@@ -71,7 +72,7 @@ def _contents(name: str, file: IO[bytes]) -> Bytes:
         return b"".join(unpack(name, [file], MAX_BYTES))
 
 
-def _from_bytes(name: str, data: Bytes, search: Search) -> Sheet:
+def _from_bytes(name: str, data: Bytes, search: Search) -> list[Sheet]:
     limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_PACKING * len(data)))
     if data[:8].startswith(b"\x1f\x8b"):
         data = b"".join(unpack(name, [gzip.GzipFile(fileobj=io.BytesIO(data))], limit))
@@ -85,15 +86,15 @@ def _from_bytes(name: str, data: Bytes, search: Search) -> Sheet:
         data = b"".join(unpack(name, [archive.open(inside[0])], limit))
     if data[:8].startswith(b"PAR1"):
         frame = file_frame(name, bytes(data), partial(_wanted, name, search))
-        return _from_frame(name, frame, search)
+        return [_from_frame(name, frame, search)]
     if data[:8].startswith(b"\xd0\xcf\x11\xe0"):
         return _from_workbook(name, bytes(data), limit, search)
     if data[:8].startswith((b"%PDF", b"PK\x03\x04", b"\x1f\x8b")):
         raise SalesError(f"{name} is a PDF or a nested archive. Save it as CSV or xlsx.")
-    return from_text(name, to_utf8(name, data, search.options.encoding, search.notes), search)
+    return [from_text(name, to_utf8(name, data, search.options.encoding, search.notes), search)]
 
 
-def _from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
+def _from_workbook(name: str, data: bytes, limit: int, search: Search) -> list[Sheet]:
     from rebatelab.sales.workbook import from_workbook
 
     try:
@@ -116,6 +117,17 @@ def _from_frame(name: str, frame: pd.DataFrame, search: Search) -> Sheet:
     sheet.typed, sheet.decimal = True, "."
     if isinstance(earlier := frame.attrs.get("reading"), dict):
         search.notes.remarks += map(str, earlier.get("notes", []))
+    return sheet
+
+
+def from_wide(sheets: list[Sheet], search: Search) -> Sheet:
+    """Tables with a column per period, as one sheet with a row per product and period."""
+    frame = unpivot(sheets, search.options)
+    sheet, places = match(sheets[0].name, frame.columns, search)
+    sheet.cells = pd.DataFrame({r: uniform(frame.iloc[:, n], r) for r, n in places.items()})
+    sheet.decimal = sheets[0].decimal if sheets[0].delimited else "."
+    sheet.origins = {f"table:{n}": each.name for n, each in enumerate(sheets)}
+    search.notes.remarks.append(f"Each column of {sheet.name} was read as a period.")
     return sheet
 
 

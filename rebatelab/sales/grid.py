@@ -42,10 +42,15 @@ def check_size(name: str, rows: int = 0, columns: int = 0) -> None:
             raise SalesError(f"{name} has {size:,} {what}, but the limit is {limit:,}. {SPLIT}")
 
 
-def match(name: str, header: Iterable[Any], search: Search) -> tuple[Sheet, dict[str, int]]:
-    headers = [(written(cell) or "").strip(PADDING) for cell in header]
+def as_headers(row: Iterable[Any]) -> list[str]:
+    headers = [(written(cell) or "").strip(PADDING) for cell in row]
     while headers and not headers[-1]:
         headers.pop()
+    return headers
+
+
+def match(name: str, header: Iterable[Any], search: Search) -> tuple[Sheet, dict[str, int]]:
+    headers = as_headers(header)
     check_size(name, columns=len(headers))
     return search.match(name, headers)
 

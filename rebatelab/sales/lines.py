@@ -17,6 +17,7 @@ from rebatelab.sales.cells import (
     text,
     tidy,
 )
+from rebatelab.sales.clock import move_to_zone, offer_zone, read_clock
 from rebatelab.sales.dates import date_role, read_dates, without_times
 from rebatelab.sales.discounts import exact
 from rebatelab.sales.money import price_and_rate
@@ -100,13 +101,14 @@ def name_products(sheet: Sheet) -> None:
     sheet.cells["product"] = product
 
 
-def keep_sales(sheet: Sheet) -> None:
+def keep_sales(sheet: Sheet, options: Options) -> None:
     """Leave out the rows that are plainly not sales, before a bad cell in one can stop the read."""
     if "variant" in sheet and "product:1" not in sheet:
         coded = bool(SKU.search(key(sheet.headers["product"])))
         sheet.cells["no_sku"] = text(sheet.cells["product"]).isna() if coded else True
     name_products(sheet)
     role = date_role(sheet)
+    (read_clock if options.timezone else offer_zone)(sheet, role)
     sheet.cells[role] = without_times(sheet.cells[role])
     drop_rows_without_data(sheet)
     statuses = sheet.roles("status") + sheet.roles("progress")
@@ -114,11 +116,11 @@ def keep_sales(sheet: Sheet) -> None:
         if each in sheet:
             sheet.cells[each] = text(sheet.cells[each])
     if "order" in sheet:  # many exports give an order's facts on its first line only
-        for each in (role, "currency", "cancelled", *statuses):
+        for each in (role, "clock", "currency", "cancelled", *statuses):
             if each in sheet and sheet.cells[each].hasnans:
                 column, orders = sheet.cells[each], sheet.orders()
                 first_only = column[pd.Index(orders).duplicated()].isna().all()
-                of_order = each == role or (first_only and each in statuses)
+                of_order = each in (role, "clock") or (first_only and each in statuses)
                 if of_order or (sheet.layout.shop and not each.startswith("progress")):
                     sheet.cells[each] = column.fillna(column.groupby(orders).transform("first"))
 
@@ -146,6 +148,8 @@ def keep_sales(sheet: Sheet) -> None:
 def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataFrame:
     """The sheet's sales, each with a product, date, price, rate and units."""
     read_dates(sheet, options, elsewhere)
+    if options.timezone:
+        move_to_zone(sheet, options.timezone)
     read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
     for role in AIDS:
         read_if_numbers(sheet, role, options.decimal)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice, count
 from rebatelab.sales.advice import UntriedError, tried
+from rebatelab.sales.clock import check_zone
 from rebatelab.sales.dates import MAX_GAP_YEARS, check_span
 from rebatelab.sales.discounts import KINDS
 from rebatelab.sales.layouts import LAYOUTS
@@ -106,7 +107,7 @@ def read_sales(
         sheet=sheet,
         period=period,
         variants=bool(variants),
-        timezone=timezone,
+        timezone=None if timezone is None else check_zone(timezone),
         all_posted=bool(all_posted),
         keep_non_goods=bool(keep_non_goods),
     )
@@ -241,7 +242,7 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
                 role = "paid"
             headers.setdefault("price" if role == "regular" else role, {})[header] = None
     return {
-        "source": ", ".join(sheet.name for sheet in sheets),
+        "source": ", ".join(as_names(n for s in sheets for n in (s.name, *s.origins.values()))),
         "layout": ", ".join(dict.fromkeys(sheet.layout.name for sheet in sheets)),
         "columns": {role: ", ".join(names) for role, names in headers.items()},
     }

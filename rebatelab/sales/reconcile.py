@@ -159,8 +159,10 @@ def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) ->
     """
     orders = Orders(sheet)
     value = price * sheet["units"] * ~is_named(sheet, TIP)
-    if sheet.layout.shop:  # where the order's figure includes the discounts of its lines
-        stated = np.maximum(stated - orders.sum(value * rate), 0).round(9)
+    own = orders.sum(value * rate)
+    if sheet.layout.shop or (own.any() and agree(stated, own, ROUNDING)[own > 0].mean() > 0.5):
+        # The order's figure includes the discounts of its lines.
+        stated = np.where(agree(stated, own), 0.0, np.maximum(stated - own, 0)).round(9)
     shipping, goods = orders.extra("shipping"), stated
     if "code" in sheet:
         free = orders.sum(matches(sheet.cells["code"], FREE_SHIPPING)) > 0

@@ -7,39 +7,24 @@ from functools import cached_property
 
 from rebatelab.errors import SalesError, choice
 from rebatelab.sales.cells import CURRENCIES
-from rebatelab.sales.layouts import PLAIN, WITHOUT_DISCOUNTS, fits
+from rebatelab.sales.layouts import PLAIN, fits
 from rebatelab.sales.roles import (
     ANYWHERE,
     AUTO,
-    DATES,
     DISCOUNTS,
     EXTRAS,
     FAMILIES,
     MONEY,
-    NAMES,
     SEVERAL,
     key,
     keys,
     words,
 )
 from rebatelab.sales.sheet import Layout, Notes, Options, Sheet, mapping
+from rebatelab.sales.wide import ADVICE
 
-MAX_SPARE = 30
 PERSONAL = re.compile(
     "customer|client|buyer|mail|billing|ship|address|phone|recipient|kunde|^name$"
-)
-STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
-STATUS = re.compile(".*status|(order|payment|fulfil+ment|line|item)state|statut|estado")
-NOT_OF_THE_SALE = re.compile(
-    "customer|client|member|loyalty|marital|account|product|listing|stock|inventory|coupon|promo|"
-    "discount|subscription|review|tax|return|refund|cancel|dispute|warranty|mail|sync"
-)
-# What follows from a sale, or only identifies it, can neither explain nor group sales.
-NOT_SPARE = re.compile(
-    r"\b(tax|taxes|vat|gst|total|subtotal|amount|sales|revenue|profit|margin|net|gross|fees?|"
-    r"refund\w*|returns?|paid|pay\w*|balance|duties|notes?|comments?|details|date|time|at|"
-    r"index|unnamed|row|token|card|pan|employee|staff|cashier|device|risk|orders?|receipt|"
-    r"transaction|invoice|fulfil\w*|accepts|taxable|units?|count|source|modifiers|qty|quantity|tags|zip|city)\b"
 )
 
 
@@ -52,6 +37,7 @@ class Search:
     names: Mapping[str, str]
     layouts: Sequence[Layout] = ()
     enough: int = 2  # known headers that make a worksheet a candidate
+    partial: bool = False  # a table may lack columns, since another may have them
 
     @cached_property
     def given(self) -> dict[str, str]:
@@ -86,9 +72,11 @@ class Search:
         for role, header in self.given.items():
             places = [n for n, each in enumerate(headers) if each == header.strip()]
             places = places or [n for n, each in enumerate(present) if each == key(header) != ""]
-            if not places:
-                sheet.fail(f'there is no column "{header}". {_listing(headers)}')
-            found[role] = _only(sheet, headers, places)
+            if places:
+                found[role] = _only(sheet, headers, places)
+        sheet.listed = headers
+        if not self.partial:
+            self.check_given(sheet)
 
         taken = {n for role, n in found.items() if not role.startswith("keep:")}
         settled = {role for family in FAMILIES if found.keys() & family for role in family}
@@ -112,59 +100,43 @@ class Search:
 
         if "product" not in found and "name" in found:
             found["product"] = found.pop("name")
-        if self.layouts:
-            self.add_further(sheet, headers, found)
+        self.add_further(sheet, headers, found)
         sheet.headers = {role: headers[n] for role, n in found.items()}
         sheet.units = {r: CURRENCIES.keys() & words(h)[-1:] for r, h in sheet.headers.items()}
-        self.check(sheet, headers)
+        if not self.partial:
+            self.check(sheet, headers)
         return sheet, found
 
+    def check_given(self, sheet: Sheet) -> None:
+        present = set(map(key, sheet.listed)) - {""}
+        for header in self.given.values():
+            if header.strip() not in sheet.listed and key(header) not in present:
+                sheet.fail(f'there is no column "{header}". {_listing(sheet.listed)}')
+
     def add_further(self, sheet: Sheet, headers: Sequence[str], found: dict[str, int]) -> None:
-        """Among the columns still without a role, find names and spare ones, and list the rest."""
-        taken = {n for role, n in found.items() if not role.startswith("keep:")}
-        free = {key(each): n for n, each in reversed(list(enumerate(headers))) if n not in taken}
-        labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
-        if labels and "name" not in found:
-            found["label"] = labels[0]
-        for name, n in free.items():
-            if STATUS.fullmatch(name) and not NOT_OF_THE_SALE.search(name):
-                found[f"progress:{n}"] = n
-        used = set(found.values())
-        for n, header in enumerate(headers):
-            if n in used or not header or PERSONAL.search(key(header)):
-                continue
-            sheet.unused.append(header)
-            plain = " ".join(words(header[:200]))
-            useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
-            if len(sheet.spare) < MAX_SPARE and not useless:
-                sheet.spare.append(header)
-                if AUTO in self.options.keep:
-                    found[f"keep:{header}"] = n
-        # Stores may run different promotions, which must not pass for personal discounts.
-        plain_keys = {re.sub("(id|no|num|number|code|name)$", "", k): n for k, n in free.items()}
-        if stores := [plain_keys[name] for name in keys(STORES) if name in plain_keys]:
-            found["store"] = stores[0]
+        """Add to `found` any columns that are wanted besides those with a role's own header."""
 
     def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
         """Refuse a file that lacks a column, before its rows are read."""
-        found, present = sheet.headers.keys(), [key(header) for header in headers]
-        if not (found & DISCOUNTS or self.options.infer_price or self.options.columns):
-            for layout in WITHOUT_DISCOUNTS:
-                if fits(layout, present) and not (
-                    "product" in found and found & {"regular", "gross"}
-                ):
-                    sheet.fail(
-                        f"this looks like {layout.name}, which has no discount per product, so it "
-                        "cannot support a fit. Export order lines with their discounts instead."
-                    )
-        needs = {"product": ("product",), "date": DATES, "units": ("units",), "price": MONEY}
-        if missing := [need for need, roles in needs.items() if not found & roles]:
-            self.lacks(sheet, headers, missing)
 
-    def lacks(self, sheet: Sheet, headers: Sequence[str], roles: Sequence[str]) -> None:
+    def worksheets(self, name: str, tops: Mapping[str, Sequence[str]]) -> list[str]:
+        """The titles of the worksheets to read, given each one's row of headers."""
+        scores = {title: self.score(row) for title, row in tops.items()}
+        needed = min(self.enough, max(scores.values()))
+        titles = [title for title, score in scores.items() if score >= needed]
+        if len(titles) > 1:
+            raise SalesError(
+                f"{name} has several sheets that could be meant: {', '.join(titles)}. "
+                f'Pass --sheet "{titles[0]}" (sheet="{titles[0]}").'
+            )
+        return titles
+
+    def lacks(
+        self, sheet: Sheet, headers: Sequence[str], roles: Sequence[str], hint: str = ""
+    ) -> None:
         sheet.fail(
             f"found no column for {' or '.join(roles)}. {_listing(headers)} "
-            f"Name each with {mapping(roles[0])}."
+            f"Name each with {mapping(roles[0])}.{hint}"
         )
 
 
@@ -172,7 +144,11 @@ def _only(sheet: Sheet, headers: Sequence[str], places: list[int]) -> int:
     if len(places) > 1:
         sheet.fail(
             f'columns {places[0] + 1} and {places[1] + 1} are both called "{headers[places[0]]}". '
-            "Rename or remove one."
+            + (
+                "Rename or remove one."
+                if len(places) == 2
+                else f"Is there one per period? {ADVICE}"
+            )
         )
     return places[0]
 

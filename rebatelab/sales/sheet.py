@@ -110,6 +110,9 @@ class Sheet:
     unused: list[str] = field(default_factory=list)  # the headers that have no role
     spare: list[str] = field(default_factory=list)  # those of them that `keep="auto"` looks at
     of_orders: set[str] = field(default_factory=set)  # roles that came from a table of orders
+    origins: dict[str, str] = field(default_factory=dict)  # role: the other table that it is from
+    listed: Sequence[str] = ()  # all the headers of the file
+    optional: bool = False  # a further worksheet, which is of use only if it joins the lines
     checked: set[str] = field(default_factory=set)  # totals that the reading was already held to
 
     def __contains__(self, role: str) -> bool:
@@ -161,8 +164,9 @@ class Sheet:
         """Stop at the first of the marked cells, if there is one."""
         if total := int(np.count_nonzero(rows)):
             more = f" {count(total, 'row')} are like this." if total > 1 else ""
+            origin = f" of {self.origins[role]}" if role in self.origins else ""
             raise error(
-                f'{self.place(rows)}, column "{self.headers[role]}": '
+                f'{self.place(rows)}, column "{self.headers[role]}"{origin}: '
                 f"{self.quote(rows, role)} {problem}{more}"
             )
 

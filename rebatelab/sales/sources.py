@@ -9,10 +9,12 @@ import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice
 from rebatelab.sales.cells import check_currency, text
+from rebatelab.sales.columns import SalesSearch
 from rebatelab.sales.dates import check_span, order_shown
 from rebatelab.sales.discounts import add_markdowns
-from rebatelab.sales.files import load
+from rebatelab.sales.files import from_wide, load
 from rebatelab.sales.goods import only_goods, without_odd_prices
+from rebatelab.sales.joins import join
 from rebatelab.sales.layouts import LAYOUTS
 from rebatelab.sales.lines import keep_sales, read_lines
 from rebatelab.sales.periods import complete_prices
@@ -20,6 +22,7 @@ from rebatelab.sales.roles import NAMES
 from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Notes, Options, Sheet
 from rebatelab.sales.variants import split_variants
+from rebatelab.sales.wide import WIDE
 from rebatelab.sales.writing import PathLike
 
 Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
@@ -27,9 +30,9 @@ Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 
 def read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataFrame, list[Sheet]]:
     """The lines of all files in one frame, and the sheets that they came from."""
-    sheets = load_all(source, Search(options, notes, NAMES, LAYOUTS, enough=4))
+    sheets = _load_sales(source, options, notes)
     for each in sheets:
-        keep_sales(each)
+        keep_sales(each, options)
     split_variants(sheets)
     elsewhere = set().union(*map(order_shown, sheets)) if len(sheets) > 1 else set()
     parts = [(each, read_lines(each, options, elsewhere)) for each in sheets if len(each.cells)]
@@ -38,6 +41,20 @@ def read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataF
     lines = lines if options.keep_non_goods else only_goods(lines, notes)
     lines = without_odd_prices(add_markdowns(lines, notes), place, notes)
     return complete_prices(lines, notes), sheets
+
+
+def _load_sales(source: Source, options: Options, notes: Notes) -> list[Sheet]:
+    """A sheet for each table of lines, with all the columns that a sale needs."""
+    several = isinstance(source, list | tuple) and len(source) > 1
+    search = SalesSearch(options, notes, NAMES, LAYOUTS, enough=4, partial=several)
+    sheets = load_all(source, search)
+    if wide := [each for each in sheets if each.layout is WIDE]:
+        sheets = [from_wide(wide, search), *(each for each in sheets if each.layout is not WIDE)]
+    sheets = join(sheets)
+    for each in sheets:
+        search.check_given(each)
+        search.check(each, each.listed)
+    return sheets
 
 
 def reader(source: Source) -> Callable[[Options, Notes], pd.DataFrame] | None:
@@ -60,7 +77,7 @@ def load_all(source: Any, search: Search) -> list[Sheet]:
         raise SalesError("The list of files is empty. Name at least one.")
     if twice := [path for path in paths if paths.count(path) > 1]:
         raise SalesError(f"{os.path.basename(twice[0])} is given twice. Name each file once.")
-    return [load(each, search) for each in sources]
+    return [sheet for each in sources for sheet in load(each, search)]
 
 
 def _stack(

@@ -3,13 +3,14 @@
 import io
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rebatelab.errors import SalesError, count
-from rebatelab.sales.grid import find_header, gather, match, unpack
+from rebatelab.sales.grid import as_headers, find_header, gather, match, unpack
 from rebatelab.sales.inspection import (
     Findings,
     check_extent,
@@ -27,24 +28,24 @@ SERIALS = 10_000, 100_000  # the numbers that are read as dates: five digits
 DESCRIPTIVE = ("label", "code", "customer", "store", "kind", "parent")
 
 
-def from_workbook(name: str, data: bytes, limit: int, search: Search) -> Sheet:
+def from_workbook(name: str, data: bytes, limit: int, search: Search) -> list[Sheet]:
     inspect = _inspector(name, data, min(limit, MAX_BYTES))
     pages = _pages(name, data, search.options.sheet)
     tops = {title: find_header(rows, search) for title, rows in pages.items()}
-    needed = min(search.enough, max(rank[0] for rank, _, _ in tops.values()))
-    titles = [title for title, (rank, _, _) in tops.items() if rank[0] >= needed]
-    if len(titles) > 1:
-        raise SalesError(
-            f"{name} has several sheets that could be meant: {', '.join(titles)}. "
-            f'Pass --sheet "{titles[0]}" (sheet="{titles[0]}").'
-        )
-    (_, number, header), rows = tops[titles[0]], pages[titles[0]]
-    sheet, places = match(
-        f'{name}, sheet "{titles[0]}"' if len(pages) > 1 or search.options.sheet else name,
-        header,
-        search,
-    )
-    found = inspect(titles[0], number)
+    titles = search.worksheets(name, {t: as_headers(top[2]) for t, top in tops.items()})
+    search = replace(search, partial=search.partial or len(titles) > 1)
+    sheets = []
+    for title in titles:
+        place = f'{name}, sheet "{title}"' if len(pages) > 1 or search.options.sheet else name
+        number = tops[title][1]
+        sheets.append(_read(place, pages[title], number, inspect(title, number), search))
+        sheets[-1].optional = title != titles[0]
+    return sheets
+
+
+def _read(name: str, rows: list[list[Any]], number: int, found: Findings, search: Search) -> Sheet:
+    """The table whose headers are in row `number`."""
+    sheet, places = match(name, rows[number - 1] if number else [], search)
     _refuse_faults(sheet, places, found, number)
     for n in {places[role] for role in DATES if role in places and found.from_1904}:
         for row in rows[number:]:
