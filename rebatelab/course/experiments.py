@@ -14,7 +14,8 @@ from rebatelab.planning import allocate
 from rebatelab.simulation import scenarios
 from rebatelab.simulation.engine import Shop
 from rebatelab.simulation.market import Market
-from rebatelab.simulation.study import Study, sweep
+from rebatelab.simulation.racing import sweep
+from rebatelab.simulation.study import Study
 
 # Their ranges span a multiple, so their points are evenly spaced on a log scale.
 GEOMETRIC = ("traffic", "min_conversion", "budget")
