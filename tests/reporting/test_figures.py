@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 import rebatelab as rl
-from rebatelab.course import experiments
+from rebatelab.course import evidence, experiments, observations, published
 from rebatelab.course.figures import optimization, rivals, sliders, sweeps
 from rebatelab.demand import explained
-from rebatelab.reporting import evidence, observations, published
 from rebatelab.reporting.figures import studies
 from rebatelab.reporting.tables import listed, show, versus
 from rebatelab.reporting.theme import colour
@@ -108,6 +107,19 @@ def test_a_claim_fails_when_the_results_go_against_it(swept):
     assert observations.checked(swept).loc[claim, "holds"]
     backward = dict(zip(swept["budget"], reversed(swept["budget"].values()), strict=True))
     assert not observations.checked(swept | {"budget": backward}).loc[claim, "holds"]
+
+
+def test_a_market_that_lies_on_several_ranges_counts_once(swept):
+    assert len(observations.results(swept)) == 15
+    # The default is the middle of the ranges of price sensitivity, rebate value and budget.
+    assert len(observations.distinct(swept)) == 13
+    assert "of 26 pairs" in observations.checked(swept)["measured"].iloc[-1]
+
+
+def test_consistently_allows_exceptions_and_names_them(swept):
+    claim = "Log-linear is consistently the better model under ED"
+    measured, holds = observations.checked(swept).loc[claim]
+    assert holds and "all but those with 10 customers a day" in measured
 
 
 @pytest.mark.parametrize(("rebate_slope", "holds"), [(-2, False), (-5, True)])

@@ -2,13 +2,16 @@
 
 import ast
 import re
+from unittest import mock
 
+import ipywidgets
+import matplotlib.pyplot as plt
 import pytest
 from bs4 import BeautifulSoup
 
 import rebatelab as rl
 from rebatelab.reporting.runner import library
-from rebatelab.reporting.runner.reports import write_page
+from rebatelab.reporting.runner.reports import write_reports
 from tests.reporting.reader import cells_of, said
 
 NOTEBOOKS = {name: library.read(path) for name, path in library.notebooks().items()}
@@ -32,10 +35,11 @@ def read_out(name, **parameters):
 
 
 @every_notebook
+@pytest.mark.filterwarnings("ignore::rebatelab.DataWarning")
 def test_a_notebook_makes_a_readable_page_at_its_small_settings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_page(name, NOTEBOOKS[name].metadata.rebatelab.small, "page.html")
-    page = BeautifulSoup((tmp_path / "page.html").read_bytes(), "html.parser")
+    write_reports([name], NOTEBOOKS[name].metadata.rebatelab.small, tmp_path)
+    page = BeautifulSoup((tmp_path / f"{name}.html").read_bytes(), "html.parser")
     assert page.select("#answer") and page.select("figure")
     for part in page.select("details.code, code, style, math"):
         part.decompose()
@@ -114,6 +118,31 @@ def test_a_link_leads_to_the_notebook_whose_number_it_gives(name):
 )
 def test_a_notebook_makes_sense_in_a_corner(name, corner):
     assert read_out(name, **corner)
+
+
+@pytest.mark.parametrize("name", ["optimization", "single-product", "pacing"])
+def test_each_slider_draws_another_figure_at_each_end(name):
+    pictures = {}
+
+    def slide(function, **ranges):
+        for slider in ipywidgets.interactive(function, **ranges).kwargs_widgets:
+            for end in (-1e9, 1e9):
+                slider.value = end  # which the slider keeps within its range
+                plt.close("all")
+                function(**{slider.description: slider.value})
+                drawn = [line.get_xydata().tobytes() for line in plt.gcf().axes[0].lines]
+                pictures.setdefault(slider.description, set()).add(tuple(drawn))
+
+    def interact(function=None, **ranges):
+        return slide(function, **ranges) if function else lambda later: slide(later, **ranges)
+
+    notebook = NOTEBOOKS[name]
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    [at] = [n for n, cell in enumerate(code) if library.tagged(cell, "widget")]
+    cells = [*cells_of(notebook)[:at], (code[at].source, [])]
+    with mock.patch.object(ipywidgets, "interact", interact):
+        said(cells, {"trials": 2})
+    assert pictures and all(len(ends) == 2 for ends in pictures.values())
 
 
 def test_where_no_rebate_pays_the_budget_is_left_unspent():

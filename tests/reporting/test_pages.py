@@ -5,7 +5,7 @@ from bs4 import BeautifulSoup
 
 from rebatelab.reporting.runner import library
 from rebatelab.reporting.runner.markup import markdown
-from rebatelab.reporting.runner.reports import write_page
+from rebatelab.reporting.runner.reports import write_reports
 from tests.reporting.browser import faults
 from tests.reporting.samples import HOSTILE, code, rebatelab, save
 
@@ -126,7 +126,7 @@ def test_a_second_run_gives_the_same_bytes(site, tmp_path):
         assert (again / path.name).read_bytes() == path.read_bytes()
 
 
-def test_a_standalone_page_links_nowhere_and_has_no_time_stamp(tmp_path):
+def test_a_page_has_no_time_stamp_and_no_link_to_a_page_that_is_not_there(tmp_path):
     summary = "<table><tr><th>Time:</th>   <td>12:34:56</td></tr></table>"
     notebook = save(
         tmp_path / "{braces}.ipynb",
@@ -135,8 +135,7 @@ def test_a_standalone_page_links_nowhere_and_has_no_time_stamp(tmp_path):
         code("Markdown(f'[Up to {options[\"max_rate\"]}](02_next_one.ipynb)')"),
         hide_code=True,
     )
-    write_page(notebook, {"options": {"max_rate": 0.3}}, tmp_path / "{plan}.html")
-    page = soup(tmp_path / "{plan}.html")
-    assert page.body.get_text().split() == ["{braces}", "Up", "to", "0.3"]
-    assert not page.select("a[href]")
-    assert not (tmp_path / "index.html").exists()
+    write_reports([notebook], {"options": {"max_rate": 0.3}}, tmp_path)
+    page = soup(tmp_path / "{braces}.html")
+    assert page.main.get_text().split() == ["{braces}", "Up", "to", "0.3"]
+    assert not page.select("main a[href]")

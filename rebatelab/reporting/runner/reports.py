@@ -12,19 +12,6 @@ from rebatelab.reporting.runner.parameters import checked, refuse_unknown
 from rebatelab.sales.writing import check_output
 
 
-def write_page(name: str | Path, parameters: Mapping[str, Any], path: str | Path) -> None:
-    """Run one notebook into one page at `path`, which links to no other."""
-    path = check_output(path, suffixes=(".html", ".htm"))
-    notebook = library.find(name)
-    defaults = running.defaults(notebook)
-    refuse_unknown(parameters, defaults)
-    job = Job(library.report_name(notebook), notebook, checked(parameters, defaults))
-    [(_, outcome)] = running.run([job])
-    if isinstance(outcome, Exception):
-        raise outcome
-    index.write(path, page.render(job, outcome, listed=False))
-
-
 def write_reports(
     names: Sequence[str | Path],
     parameters: Mapping[str, Any],
