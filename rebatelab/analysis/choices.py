@@ -148,6 +148,7 @@ def _competing(
     place, products = pd.factorize(sales["product"])
     a_row = np.zeros(len(products), int)
     a_row[place] = np.arange(len(place))
+    units = np.bincount(place, sales["units"])
     takings = np.bincount(place, sales["price"] * sales["units"])
     steps = panel.units.shape[1]
     rates = sales["posted_rate" if "posted_rate" in sales else "rate"]
@@ -164,7 +165,7 @@ def _competing(
         group, distinct = pd.factorize(label.mask(label.astype("str") == ""))
         if len(distinct) in (0, len(products)):
             continue
-        share = ratio(takings, np.bincount(group + 1, takings)[group + 1]) * (group >= 0)
+        share = ratio(units, np.bincount(group + 1, units)[group + 1]) * (group >= 0)
         weighted = share[owner] * rate.to_numpy()
         cell = (group[owner] + 1) * steps + step
         others = np.bincount(cell, weighted, (len(distinct) + 1) * steps).reshape(-1, steps)

@@ -1,9 +1,9 @@
 """Terms that link a product's sales to other products, and to its own past.
 
 Rivals: two terms per product, from its group's rates weighted by each product's share of the
-takings. The first is the sum of the others' rates; its slope is negative where they take its sales.
-The second is how unevenly the group is rebated, which lets one deep rebate differ from several
-shallow ones. Together they can take the form of a nested logit.
+units, as in a logit. The first is the sum of the others' rates; its slope is negative where they
+take its sales. The second is how unevenly the group is rebated, which lets one deep rebate differ
+from several shallow ones. Together they can take the form of a nested logit.
 
 Past demand (end of the paper's section 4): last week's sales and last week's rate. The plan holds
 one rate for weeks, so it uses the slope that remains once these have played out.
@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, taken, totals
-from rebatelab.demand.blocks import PRICE, RATE, Block
+from rebatelab.demand.blocks import RATE, Block
 from rebatelab.demand.parts import Parts
 from rebatelab.demand.results import Estimates, Groups
 
@@ -36,15 +36,15 @@ def spread(mean: Floats, lift: Floats) -> Floats:
 
 def with_rivals(blocks: Parts, group: Ints, groups: int, periods: int) -> tuple[Parts, Groups]:
     """The blocks with the two terms for their rivals. Group number `groups` has none."""
-    takings, usual_rate = np.zeros((2, len(group)))
+    units, usual_rate = np.zeros((2, len(group)))
     sums = np.zeros((groups + 1, 2, periods))
     for place, weight, rate, present, window, usual, moved in blocks.gather(_group_sums, group):
-        takings[place], usual_rate[place] = weight, rate
+        units[place], usual_rate[place] = weight, rate
         # Outside its own history, a rival counts at its usual rate.
         sums[present] += usual[..., None]
         sums[present, :, window] += moved
-    total = totals(group, takings, groups + 1) * (np.arange(groups + 1) < groups)
-    found = Groups(group, ratio(takings, total[group]), usual_rate)
+    total = totals(group, units, groups + 1) * (np.arange(groups + 1) < groups)
+    found = Groups(group, ratio(units, total[group]), usual_rate)
     return blocks.map(_add_rivals, found, ratio(sums, total[:, None, None])), found
 
 
@@ -52,15 +52,15 @@ def _group_sums(
     block: Block, group: Ints
 ) -> tuple[Ints, Floats, Floats, Ints, slice, Floats, Floats]:
     place, periods = block.members.place, block.live.sum(1) + block.members.unlisted
-    takings = np.exp(block.centre[:, PRICE]) * block.units.sum(1) / periods
+    units = block.units.sum(1) / periods
     present, group = np.unique(group[place], return_inverse=True)
     centre = block.centre[:, RATE, None]
     usual = moments(centre)
     cells = usual[..., 0], moments(block.terms[RATE] + centre) - usual
     usual, moved = (
-        totals(group, np.einsum("p,kp...->pk...", takings, v), len(present)) for v in cells
+        totals(group, np.einsum("p,kp...->pk...", units, v), len(present)) for v in cells
     )
-    return place, takings, centre[:, 0], present, block.window, usual, moved
+    return place, units, centre[:, 0], present, block.window, usual, moved
 
 
 def _add_rivals(block: Block, groups: Groups, sums: Floats) -> Block:

@@ -70,7 +70,7 @@ class Groups:
     """Products that compete."""
 
     group: Ints
-    share: Floats  # of the group's takings
+    share: Floats  # of the group's units
     usual_rate: Floats
 
     @property

@@ -106,3 +106,9 @@ def test_a_clear_but_small_rivalry_does_not_hide_a_large_one():
 def test_orange_juice_has_advertising_and_rivals_in_each_store(orange_juice):
     chosen = choose(rl.read_sales(orange_juice, keep=["featured", "store"]))
     assert (chosen.controls, chosen.rivals) == (("featured",), "store")
+
+
+def test_a_cheap_best_seller_takes_from_its_rivals_by_its_units():
+    shops = [make_shop("rivals", seed, weekly=True, units=5.0) for seed in range(3)]
+    plans = [rl.allocate(rl.fit(s.sales, rivals="shelf"), s.budget, s.days) for s in shops]
+    assert np.mean([s.score(plan).share for s, plan in zip(shops, plans, strict=True)]) > 0.88
