@@ -34,6 +34,14 @@ class Check:
     decisive: bool = False  # a failure makes the evidence weak
 
 
+_ONLY_HOLIDAYS = Check(
+    False,
+    "Every promotion ran during Black Friday, Christmas or another event, whose crowds cannot be "
+    "told from a rebate's lift.",
+    True,
+)
+
+
 def checked(
     plan: Plan, sales: pd.DataFrame, suspects: Sequence[str] = (), forecast: Forecast | None = None
 ) -> Plan:
@@ -41,10 +49,12 @@ def checked(
     demand = plan.demand
     some = sample(sales, len(demand.calendar))
     panel = Panel.of(some, demand.calendar, demand.controls, demand.settings.missing)
+    promoted = panel.promoted.any()
+    if _together(panel) and demand.outlook is not None:
+        panel = panel.outside(demand.outlook.timeline.events)
     base = [panel.rate, *panel.columns.values()]
     # Where products are promoted together, an effect for every week would leave nothing to test.
-    together = np.var(panel.deviation(panel.rate).mean(0)) > np.var(panel.deviation(panel.rate)) / 2
-    every = 2 * _MONTH * together
+    every = 2 * _MONTH * _together(panel)
     month = max(round(_MONTH / panel.days), 1)
     before = _mean_rate(panel, range(-month, 0))
     # The very next step is skipped: a slow seller's rows do not show the day a promotion began.
@@ -56,7 +66,9 @@ def checked(
         "evidence": _evidence(plan),
         "placebo": _placebo(own, placebo),
         "backtest": _backtest(demand),
-        "one event": _one_event(panel, base, own, every),
+        "one event": _ONLY_HOLIDAYS
+        if promoted and not panel.promoted.any()
+        else _one_event(panel, base, own, every),
         "other columns": _other_columns(suspects),
         "borrowing": _borrowing(borrowed, dip, demand.settings.past_demand),
         "campaign length": _length(plan),
@@ -66,6 +78,12 @@ def checked(
     if not checks["borrowing"].ok:
         plan = replace(plan, borrowed=borrowed)
     return plan.with_checks(table)
+
+
+def _together(panel: Panel) -> bool:
+    """Whether the rate mostly moves for the whole shop at once."""
+    deviation = panel.deviation(panel.rate)
+    return bool(np.var(deviation.mean(0)) > np.var(deviation) / 2)
 
 
 def _mean_rate(panel: Panel, shifts: range) -> Floats:

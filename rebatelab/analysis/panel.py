@@ -12,6 +12,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand.calendar import Calendar
+from rebatelab.demand.events import Events
 from rebatelab.demand.held_out import SHALLOWEST, open_rows
 from rebatelab.demand.history import days_of
 
@@ -79,6 +80,13 @@ class Panel:
 
     def only(self, kept: Mask) -> "Panel":
         return replace(self, exposure=self.exposure * kept, units=self.units * kept)
+
+    def outside(self, events: Events | None) -> "Panel":
+        """Without the steps that an event touches."""
+        if events is None:
+            return self
+        edges = self.calendar.day(np.arange(self.units.shape[1] + 1) * self.length)
+        return self.only(~events.family_shares(edges).any(0))
 
     @property
     def promoted(self) -> Floats:

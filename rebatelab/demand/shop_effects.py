@@ -17,7 +17,8 @@ from rebatelab.demand.design import Design
 from rebatelab.demand.likelihood import Linearization
 
 _DEGREES = 4.0  # of freedom; the usual choice for robustness
-_EVENT_VARIANCE = 1.0  # an event may well treble sales
+# Far wider than the prior of any slope, which would otherwise take the credit for an event.
+_EVENT_VARIANCE = 100.0**2
 _PRIOR_VARIANCE = 0.03**2  # of an ordinary effect; counts as one made-up stretch
 _LARGEST_STEP = 1.0  # in log units, in one pass
 _DISAGREES = 0.3  # the weight of a stretch that is some four standard deviations out

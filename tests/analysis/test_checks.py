@@ -61,6 +61,18 @@ def test_one_shop_wide_sale_is_too_little_to_go_on():
     assert plan.weak
 
 
+def test_sales_held_only_at_holidays_show_nothing():
+    sales = shop("rebates do nothing", promoted=0.0, weekly=False).sales
+    for first, last, crowd in [("2025-11-28", "2025-12-01", 3), ("2025-12-11", "2025-12-24", 2)]:
+        sale = sales["date"].between(first, last)
+        assert sale.any()
+        sales.loc[sale, "rate"], sales.loc[sale, "units"] = 0.25, sales["units"] * crowd
+    plan = rl.plan(sales, budget=5000, days=84)
+    assert plan.checks.loc["one event", "finding"].startswith("Every promotion ran during")
+    assert plan.weak
+    assert plan.gain < 0.5 * 5000
+
+
 def test_a_lift_that_rests_on_one_week_among_many_fails():
     sales = shop(slope=1.0).sales
     sales.loc[(sales["date"] == "2025-06-02") & (sales["rate"] > 0), "units"] *= 30
