@@ -149,9 +149,11 @@ class Experiment:
         pooled = share @ rise.sum(1) / self.strength * self.lever
 
         # What the residuals add when every product counts by its own money.
-        lever = self._residual(price[:, None] * self.contrast)
-        own = share[:, None] * lever * ratio(rise.sum(), np.sum(lever * self.fitted * self.dose))
-        mended = (own * (self.outcome - self.fitted)).sum(1)
+        instrument = price[:, None] * self.contrast
+        lever = self._residual(instrument)
+        scale = share[:, None] * ratio(rise.sum(), np.sum(lever * self.fitted * self.dose))
+        # The lever would give the same sum, but lay one product's draw on the others' residuals.
+        own, mended = scale * lever, (scale * instrument * (self.outcome - self.fitted)).sum(1)
         gap = self._estimates(np.array([mended.sum()]), own - pooled, whole)[0]
         kept = max(1 - float(ratio(gap.error, abs(gap.value))), 0)
 

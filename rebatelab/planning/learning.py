@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import Demand
 from rebatelab.errors import Note, warn
 from rebatelab.planning.campaign import Campaign
@@ -26,14 +26,25 @@ _PRIOR = np.array([0.1, 0.8])
 
 def learn(demand: Demand, sales: pd.DataFrame, schedules: Any) -> Demand:
     """`demand` with its slopes scaled to what the `schedules` show in `sales`."""
+    return updated(demand, measured_share(demand, sales, schedules))
+
+
+def measured_share(demand: Demand, sales: pd.DataFrame, schedules: Any) -> Estimate | None:
+    """The share of the fitted lift that the `schedules` show in `sales`, if they show any yet."""
     # Each revision of a schedule holds all that the one before it did, so the last given counts.
     distinct = {each.start: each for each in read_schedules(schedules)}.values()
     found = [share for each in distinct if (share := _real_share(demand, sales, each))]
     if not found:
-        return demand
+        return None
     weights = np.array([each.error**-2 for each in found])
     value = float(np.average([each.value for each in found], weights=weights))
-    measured = Estimate(value, float(weights.sum() ** -0.5), sum(each.freedom for each in found))
+    return Estimate(value, float(weights.sum() ** -0.5), sum(each.freedom for each in found))
+
+
+def updated(demand: Demand, measured: Estimate | None) -> Demand:
+    """`demand` with its slopes scaled by the posterior mean of the real share."""
+    if measured is None:
+        return demand
     share = posterior(measured)
     low, high = measured.interval()
     note = Note(
@@ -47,14 +58,34 @@ def learn(demand: Demand, sales: pd.DataFrame, schedules: Any) -> Demand:
 
 def posterior(measured: Estimate) -> Estimate:
     """The mean and standard deviation of the real share, given its measurement."""
-    spread = _PRIOR**2 + measured.error**2
-    evidence = -0.5 * ((measured.value - 1) ** 2 / spread + np.log(spread))
-    weight = np.exp(evidence - evidence.max())
-    weight /= weight.sum()
-    means = 1 + (measured.value - 1) * _PRIOR**2 / spread
+    weight, means, errors = _mixture(measured)
     mean = float(weight @ means)
-    variance = weight @ ((_PRIOR * measured.error) ** 2 / spread + (means - mean) ** 2)
-    return Estimate(max(mean, 0.0), float(variance) ** 0.5)
+    return Estimate(max(mean, 0.0), float(weight @ (errors**2 + (means - mean) ** 2)) ** 0.5)
+
+
+def stake(measured: Estimate, break_even: float) -> float:
+    """The part of the budget to go on with, for a plan that needs `break_even` of its lift.
+
+    It goes with the edge, the chance of paying less that of losing, as in Kelly (1956), and is
+    whole while that is no worse than before the trial. A rebate in doubt thus keeps being tested,
+    at less cost, and the money is still there if it proves itself.
+    """
+    needed = break_even * posterior(measured).value
+
+    def edge(weight: Floats, means: Floats, errors: Floats) -> float:
+        return float(weight @ [math.erf(z / 2**0.5) for z in (means - needed) / errors])
+
+    now, before = edge(*_mixture(measured)), edge(np.full(2, 0.5), np.ones(2), _PRIOR)
+    return 1.0 if now >= before else float(ratio(max(now, 0), before))
+
+
+def _mixture(measured: Estimate) -> tuple[Floats, Floats, Floats]:
+    """The posterior's two normal components: their weights, means and standard deviations."""
+    variance = _PRIOR**2 + measured.error**2
+    evidence = -0.5 * ((measured.value - 1) ** 2 / variance + np.log(variance))
+    weight = np.exp(evidence - evidence.max())
+    means = 1 + (measured.value - 1) * _PRIOR**2 / variance
+    return weight / weight.sum(), means, _PRIOR * measured.error / variance**0.5
 
 
 def _real_share(demand: Demand, sales: pd.DataFrame, schedule: Schedule) -> Estimate | None:

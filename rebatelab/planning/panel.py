@@ -77,9 +77,10 @@ class Panel:
             )
         cell = place[used] * shape[1] + column[used]
         gross = units * sales["price"].to_numpy(float)
-        rows, sold, taken, paid = (
+        discounts = gross * posted_rates(sales), gross * sales["rate"].to_numpy(float)
+        rows, sold, taken, paid, given = (
             np.bincount(cell, values[used], shape[0] * shape[1]).reshape(shape)
-            for values in (np.ones(len(day)), units, gross, gross * posted_rates(sales))
+            for values in (np.ones(len(day)), units, gross, *discounts)
         )
         shop_rows = np.bincount(column[near], minlength=shape[1])
         closed = np.zeros(shape[1], bool)
@@ -94,6 +95,9 @@ class Panel:
         share = np.maximum(overlap, 0) / np.diff(bounds)[:, None]
         middle = (bounds[1:, None] + bounds[:-1, None]) / 2
         within = 1.0 * ((edges[:-1] <= middle) & (middle < edges[1:]))
+        # A discount of just the scheduled size was the schedule's, whatever the reader made of it.
+        due = taken * (schedule.rate @ within[:, EARLIER:].T)
+        paid = np.where((due > 0) & (abs(given - due) <= _TOLERANCE[0] * taken), given, paid)
         return cls(
             schedule,
             calendar.period,

@@ -15,7 +15,8 @@ from rebatelab.display import money
 from rebatelab.errors import Note, SettingError, count, number, option, warn
 from rebatelab.planning.allocation import best_plan, full_plan, least_budget, rates_by_product
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.learning import learn
+from rebatelab.planning.experiment import Estimate
+from rebatelab.planning.learning import measured_share, stake, updated
 from rebatelab.planning.panel import date_of, posted_rates
 from rebatelab.planning.plan import Plan, Progress
 from rebatelab.planning.schedule import Schedule, read_schedule, read_schedules
@@ -43,10 +44,11 @@ def steer(
     budget, days = number("budget", budget, 0), number("days", days, 0, above=True)
     first, calendar = day_number("start", start), demand.calendar
     now = max(calendar.next_day if today is None else day_number("today", today), first)
-    running = None
+    running = measured = None
     if schedule is not None and (schedules := read_schedules(schedule)):
         running = _running(schedules, first, days, demand)
-        demand = learn(demand, sales, [s for s in schedules if s.start < calendar.next_day])
+        begun = [each for each in schedules if each.start < calendar.next_day]
+        demand = updated(demand, measured := measured_share(demand, sales, begun))
     whole = Campaign.of(demand, days, settings)
 
     if (unseen := now - max(calendar.next_day, first)) > 0:
@@ -89,6 +91,8 @@ def steer(
     if now > first:
         rest = _affordable(rest, left, budget - spent)
     plan = full_plan(rest, left) if running is None else _revised(rest, left, running)
+    if running is not None and (held := _held_back(plan, measured)):
+        plan = _revised(plan.campaign, left - held, running)
     table = plan.table.copy()
     table.insert(list(table).index("rate") + 1, "previous_rate", previous)
     path = pd.Series(paid[inside > 0]).groupby(ends[inside > 0] - first).sum().cumsum() + fee_paid
@@ -125,6 +129,22 @@ def _revised(rest: Campaign, left: float, running: Schedule) -> Plan:
         return plan
     past = running.between(running.start, rest.start)
     return replace(plan, schedule=past.followed_by(read_schedule(plan.schedule)).to_frame())
+
+
+def _held_back(plan: Plan, measured: Estimate | None) -> float:
+    """The budget not to plan with, while the trial puts in doubt that `plan` pays."""
+    if measured is None or plan.break_even is None:
+        return 0.0
+    doubted = (1 - stake(measured, plan.break_even)) * (plan.spend - least_budget(plan.campaign))
+    if doubted <= 0:
+        return 0.0
+    held = plan.budget - plan.spend - plan.trial_spend + doubted
+    text = (
+        f"The randomized periods put in doubt that the rebates pay, so {money(held)} of the "
+        f"{money(plan.budget)} left is held back. A later replan frees it if they prove to."
+    )
+    warn(Note(text, math.inf))
+    return held
 
 
 def _affordable(campaign: Campaign, left: float, balance: float) -> Campaign:

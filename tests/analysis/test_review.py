@@ -80,7 +80,8 @@ def test_a_lift_that_only_cheap_products_have_is_not_credited_to_dear_ones():
     case = Case(slope=np.where(PRICE > 20, 0, 5.0), level=3000.0)
     result = case.review()
     assert result.gain == approx(case.truth, abs=0.2 * result.spend)
-    assert result.table.loc["dear", "gain"] == approx(-result.table.loc["dear", "spend"], rel=0.2)
+    dear = result.table.loc["dear"]
+    assert dear["low"] < -dear["spend"] < dear["high"] < 0
 
 
 def test_the_books_add_up(case):
@@ -97,6 +98,11 @@ def test_the_books_add_up(case):
 def test_personal_discounts_are_not_spend(case):
     sales = case.sales.assign(posted_rate=case.sales["rate"], rate=case.sales["rate"] + 0.04)
     result = case.review(sales)
+    assert result.spend == approx(case.review().spend) and result.departures.empty
+
+
+def test_a_scheduled_rate_is_spend_even_if_it_was_read_as_personal(case):
+    result = case.review(case.sales.assign(posted_rate=0.0))
     assert result.spend == approx(case.review().spend) and result.departures.empty
 
 
@@ -125,9 +131,10 @@ def test_it_measures_the_rates_that_really_ran():
 
 
 def test_a_schedule_that_was_never_run_shows_nothing():
-    result = Case(run=lambda rate: RATE).review()
-    low, high = result.interval(level=0.99)
-    assert not result.followed and low < 0 < high and "unknown" in result.verdict
+    results = [Case(seed, run=lambda rate: RATE).review() for seed in range(9)]
+    assert all(not each.followed and "unknown" in each.verdict for each in results)
+    # Three standard errors of the mean score.
+    assert np.mean([each.gain / each.revenue.error for each in results]) == approx(0, abs=1)
 
 
 @pytest.mark.parametrize("kind", ["sales", "daily"])

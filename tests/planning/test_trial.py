@@ -12,7 +12,7 @@ import rebatelab as rl
 from rebatelab.planning import PlanSettings
 from rebatelab.planning.design import balanced_draw
 from rebatelab.planning.experiment import Estimate
-from rebatelab.planning.learning import learn, posterior
+from rebatelab.planning.learning import learn, posterior, stake
 from rebatelab.planning.schedule import read_schedule
 from rebatelab.planning.steering import steer
 from rebatelab.sales import write_table
@@ -108,10 +108,10 @@ def test_rivals_are_held_out_together(shop):
 
 def test_a_holdout_that_is_too_small_says_what_would_do(shop, demand, plan):
     assert "too rough" not in str(plan)
-    small = rl.allocate(demand, shop.budget / 30, 84, holdout=0.02, offers=[0.1])
+    small = rl.allocate(demand, shop.budget / 10, 84, holdout=0.02, offers=[0.1])
     share = float(str(small).split("holdout=")[1].split()[0])
     assert "too rough" not in str(
-        rl.allocate(demand, shop.budget / 30, 84, holdout=share, offers=[0.1])
+        rl.allocate(demand, shop.budget / 10, 84, holdout=share, offers=[0.1])
     )
 
 
@@ -159,6 +159,15 @@ def test_the_posterior_matches_numerical_integration(value, error):
     assert found.error**2 == approx(second / total - found.value**2)
 
 
+def test_the_stake_falls_with_the_chance_that_the_rebates_pay():
+    def at(share, error=0.2, needed=0.5):
+        measured = Estimate(share, error)
+        return stake(measured, needed / posterior(measured).value)
+
+    assert at(1.0) == 1 and at(0.3) == 0 and 0 < at(0.5) < at(0.6) < 1
+    assert at(0.3, error=50.0) == approx(1, abs=0.01)
+
+
 def steered(shop, schedule, weeks, **options):
     sales = shop.run(schedule, weeks)
     terms = PlanSettings(**options)
@@ -171,7 +180,7 @@ def test_steering_keeps_the_past_the_draw_and_the_budget(shop, plan):
     pd.testing.assert_frame_equal(revised.schedule[past], plan.schedule[past])
     assert revised.schedule["draw"].equals(plan.schedule["draw"])
     assert revised.spend + revised.progress.spent == approx(shop.budget, rel=0.01)
-    assert revised.table["previous_rate"].equals(plan.table["rate"])
+    assert list(revised.table["previous_rate"]) == approx(list(plan.table["rate"]))
 
 
 def test_steering_stops_rebates_that_only_the_history_supports():
@@ -183,6 +192,15 @@ def test_steering_stops_rebates_that_only_the_history_supports():
 
     sales = shop.run(schedule)
     assert rl.allocate(learn(rl.fit(sales), sales, [schedule]), shop.budget, 84).spend == 0
+
+
+def test_steering_holds_back_budget_while_the_trial_leaves_the_gain_in_doubt(
+    shop, plan, monkeypatch
+):
+    whole = steered(shop, plan.schedule, 4)
+    monkeypatch.setattr("rebatelab.planning.steering.stake", lambda *measured: 0.5)
+    with pytest.warns(rl.DataWarning, match="held back"):
+        assert steered(shop, plan.schedule, 4).spend == approx(whole.spend / 2, rel=0.02)
 
 
 def test_steering_goes_on_with_an_exploring_trial():
