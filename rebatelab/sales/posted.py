@@ -4,7 +4,7 @@ Only the first kind can show what a rebate does. A discount for buying ten goes 
 quantities whether or not anyone buys more for it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from rebatelab.sales.thresholds import candidate, threshold_of
 
 SAMPLE_LINES = 30_000  # enough to find a kind of discount, so that a clean file is soon done
 GLANCE_LINES = 10_000  # enough to see that a table has no threshold
-OF_ORDERS = ("order", "customer", "code")  # columns that only a file of order lines has
+OF_ORDERS = ("order", "customer")  # columns that only a file of order lines has
 PERIOD_DAYS = {"day": 1, "week": 7, "month": 31}
 
 
@@ -65,17 +65,18 @@ def with_posted_rates(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         return lines
     book = _Book(lines)
     rows = book.sorted(book.sample())
-    thresholds = _thresholds(book, rows)
     sample = book.lines(rows)
-    rule, _ = book.reached(thresholds, rows)
     # Repeated weeks are stores or channels, whose promotions may well differ.
-    repeats = sample.period_days == 1 and bool((sample.gaps == 0).any())
-    are_orders = repeats or bool(thresholds) or any(name in lines for name in OF_ORDERS)
+    repeats = (sample.period_days == 1 or "code" in lines) and bool((sample.gaps == 0).any())
+    are_orders = repeats or any(name in lines for name in OF_ORDERS)
+    thresholds = _thresholds(book, rows, are_orders)
+    rule, _ = book.reached(thresholds, rows)
     scattered = are_orders and are_scattered(sample[rule == 0])
     if not (thresholds or scattered):
         return lines
 
     rows = book.sorted(np.arange(len(lines)))
+    thresholds = [book.lowered(each, rows) for each in thresholds]
     rule, size = book.reached(thresholds, rows)
     posted, rules = np.empty(len(rows)), np.empty(len(rows), int)
     posted[rows], rules[rows] = offered_rates(book.lines(rows), size, rule, scattered), rule
@@ -139,6 +140,12 @@ class _Book:
             return np.bincount(self.order, amounts)[self.order[rows]].round(6)
         return (self.units[rows] * (self.price[rows] if of.in_money else 1)).round(6)
 
+    def lowered(self, threshold: Threshold, rows: Ints) -> Threshold:
+        """A threshold from the sample, down to the last full price below it in all the lines."""
+        size = self.size(threshold, rows)
+        full = size[(size < threshold.least) & (self.rate[rows] == 0)]
+        return replace(threshold, least=size[size > full.max()].min())
+
     def reached(self, thresholds: list[Threshold], rows: Ints) -> tuple[Ints, Floats]:
         """The first threshold, counted from 1, that each line reached, and its size by that."""
         rule, sizes = np.zeros(len(rows), int), np.zeros(len(rows))
@@ -149,7 +156,7 @@ class _Book:
         return rule, sizes
 
 
-def _thresholds(book: _Book, rows: Ints) -> list[Threshold]:
+def _thresholds(book: _Book, rows: Ints, are_orders: bool) -> list[Threshold]:
     """The thresholds in the lines, each being the one that explains most of those left."""
     scopes = (False,) if book.order is None else (False, True)
     kinds = [Threshold(of_order, in_money) for of_order in scopes for in_money in (False, True)]
@@ -158,7 +165,8 @@ def _thresholds(book: _Book, rows: Ints) -> list[Threshold]:
     found, left = [], np.ones(len(rows), bool)
     while True:
         edges = {
-            k: threshold_of(size[left], rate[left], product[left]) for k, size in sizes.items()
+            k: threshold_of(size[left], rate[left], product[left], are_orders)
+            for k, size in sizes.items()
         }
         reach = {k: left & (sizes[k] >= edge) for k, edge in edges.items() if edge is not None}
         if not reach:

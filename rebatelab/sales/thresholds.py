@@ -16,17 +16,24 @@ SAME_RATE = 0.015  # rates this close are one offer, rounded to the cent
 MOST_LIFT = 8  # a promotion that multiplies sales by this multiplies its odds by it, per unit
 SHARPNESS = 10  # a smooth rise would leave this many full prices above; none is a chance of e^-10
 SHARPNESS_IF_ALONE = 1  # size that accounts for every discount in the file is itself evidence
+# From the smallest value to the lower quartile, in interquartile ranges: 0.4 for a bell curve cut
+# at its middle, less if cut higher, and over 1 for a sample of a whole one.
+TAIL = 0.65
 
 
-def threshold_of(size: Floats, rate: Floats, product: Ints) -> float | None:
-    """The size from which lines get a discount because of their size, if there is one."""
+def threshold_of(size: Floats, rate: Floats, product: Ints, are_orders: bool) -> float | None:
+    """The size from which lines get a discount because of their size, if there is one.
+
+    Unless the lines `are_orders`, they may be a period's totals, which a strong promotion lifts
+    clear of all others. They then thin out toward the edge, whereas a threshold cuts through them.
+    """
     discounted = rate > 0
     # A product that is exempt, or always reduced, says nothing about a threshold.
     share = ratio(np.bincount(product, discounted), np.bincount(product))[product]
     telling = (share > 0) & (share < 1)
     size, rate, product = size[telling], rate[telling], product[telling]
     edge = candidate(size, rate)
-    if edge is None:
+    if edge is None or (not are_orders and _thin_out_at(size, edge)):
         return None
     below, above = _sides(size, edge)
     full = rate == 0
@@ -55,6 +62,13 @@ def candidate(size: Floats, rate: Floats) -> float | None:
     below, above = _sides(size, sizes[best])
     one_offer = np.mean(np.abs(rate[above] - np.median(rate[above])) <= SAME_RATE) >= 0.5
     return float(sizes[best]) if one_offer and np.mean(rate[below] == 0) >= FULL_PRICE else None
+
+
+def _thin_out_at(size: Floats, edge: float) -> bool:
+    """Whether the sizes on both sides end in a tail toward `edge`."""
+    sides = np.log(size[size >= edge]), -size[size < edge]
+    least, lower, upper = np.transpose([np.quantile(each, [0, 0.25, 0.75]) for each in sides])
+    return bool(np.all(lower - least > TAIL * (upper - lower)))
 
 
 def _sides(size: Floats, edge: float) -> tuple[Mask, Mask]:
