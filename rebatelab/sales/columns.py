@@ -7,13 +7,14 @@ from dataclasses import replace
 
 from rebatelab.errors import SalesError
 from rebatelab.sales.joins import could_complete, has_lines
-from rebatelab.sales.layouts import WITHOUT_DISCOUNTS, fits
+from rebatelab.sales.layouts import PLAIN, WITHOUT_DISCOUNTS, fits
 from rebatelab.sales.roles import AUTO, DATES, DISCOUNTS, MONEY, NAMES, key, keys, words
 from rebatelab.sales.search import PERSONAL, Search
 from rebatelab.sales.sheet import Notes, Sheet
 from rebatelab.sales.wide import WIDE, is_wide
 
 MAX_SPARE = 30
+SECOND_DISCOUNT = re.compile("(?!is|has|.*ship).*(discounts?|savings|rebate)(amount|value)?")
 TIME = re.compile("(order|sale|transaction|purchase)?time(ofday)?")
 # Headers that could join two tables, and those of them that stand for something else than an order.
 KEY = re.compile("(id|no|nr|num|number|nummer|key|ref|reference|code)$|^name$")
@@ -71,6 +72,9 @@ class SalesSearch(Search):
                 found[f"progress:{n}"] = n
         if self.options.timezone and (times := [n for k, n in free.items() if TIME.fullmatch(k)]):
             found["time"] = times[0]
+        if "coupon" not in found and found.keys() & DISCOUNTS and sheet.layout is PLAIN:
+            seconds = [n for name, n in free.items() if SECOND_DISCOUNT.fullmatch(name)]
+            found |= {"coupon": seconds[0]} if seconds else {}
         used = set(found.values())
         for n, header in enumerate(headers):
             if n in used or not header or PERSONAL.search(key(header)):

@@ -6,6 +6,9 @@ from rebatelab.sales.roles import NAMES, keys
 from rebatelab.sales.sheet import Layout
 
 # fmt: off
+_SQUARE = dict(
+    product="sku", name="item", date="date", units="qty", gross="gross sales", net="net sales",
+    tax="tax", discount="discounts", order="transaction id", status="event type")
 LAYOUTS = (
     Layout("sales table", ("product, date, price, rate, units",), shop=False, columns=dict(
         product="product", date="date", regular="price", rate="rate", units="units",
@@ -16,12 +19,11 @@ LAYOUTS = (
         regular="lineitem price", discount="lineitem discount", order_discount="discount amount",
         order="name, order id, id", status="financial status", compare=NAMES["compare"],
         subtotal="subtotal", order_total="total", tax="taxes", shipping="shipping")),
-    Layout("Square item sales", ("gross sales, qty, event type", "gross sales, price point name",
-        "product sales, price point name"),
-        discount="per-line", day_first=False, columns=dict(
-        product="sku", name="item", date="date", units="qty", gross="product sales, gross sales",
-        net="net sales", tax="tax", discount="discounts", order="transaction id",
-        status="event type")),
+    # Where the gross includes tax, as in Australia, the day may come first.
+    Layout("Square item sales", ("product sales, price point name", "product sales, event type"),
+        discount="per-line", columns=_SQUARE | dict(gross="product sales")),
+    Layout("Square item sales", ("gross sales, qty, event type", "gross sales, price point name"),
+        discount="per-line", day_first=False, columns=_SQUARE),
     Layout("Shopify sales report", ("gross sales, discounts, product variant sku",
         "gross sales, discounts, net items sold", "gross sales, discounts, net quantity"),
         discount="per-line", columns=dict(

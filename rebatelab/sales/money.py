@@ -9,16 +9,16 @@ import pandas as pd
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.errors import option
 from rebatelab.sales.advice import Advice, ask
+from rebatelab.sales.bases import before_and_after, discount_role, per_unit, usual_share
 from rebatelab.sales.discounts import (
     KINDS,
     add_order_discount,
     apply_discount,
-    exact,
     possible_kinds,
     sizes,
     spread_over_lines,
 )
-from rebatelab.sales.quantities import ask_unit_or_line, check_per_unit
+from rebatelab.sales.quantities import MOSTLY, ask_unit_or_line, check_per_unit, grows_with_quantity
 from rebatelab.sales.reconcile import (
     CENT,
     PER_LINE,
@@ -43,11 +43,8 @@ def price_and_rate(sheet: Sheet, options: Options) -> Reading:
     """Each row's price and rate. The rate is NaN where the price is to be inferred."""
     sort_out_totals(sheet)
     check_per_unit(sheet, options)
-    before = next((role for role in ("regular", "gross", "price") if role in sheet), None)
-    after = next((r for r in ("paid", "net", "price") if r in sheet and r != before), None)
-    discount = next((role for role in DISCOUNTS if role in sheet), None)
-    if discount and before and after and _comes_after(sheet, options, before, after, discount):
-        before = None
+    before, after = before_and_after(sheet, options)
+    discount = discount_role(sheet)
     if discount:
         price, rate = _with_discount(sheet, options, before, after, discount)
     else:
@@ -60,35 +57,22 @@ def price_and_rate(sheet: Sheet, options: Options) -> Reading:
     elif options.infer_price and not np.isnan(rate).all():
         sheet.notes.add(f"{sheet.name} shows its rebates, so no regular price was inferred.")
     if (above := rate < 0).any():
+        rounded = above & (rate > -ROUNDING)
+        sheet.note(rounded, "Took a price paid just above the regular price as rounding in {}.")
+        rate, above = np.where(rounded, 0.0, rate), above & ~rounded
         sheet.doubt(above, "Took the price paid as the regular price in {} where it was higher.")
         price, rate = np.where(above, price * (1 - rate), price), np.where(above, 0.0, rate)
     return price, rate
 
 
-def _per_unit(sheet: Sheet, role: str) -> Floats:
-    return exact(ratio(sheet[role], sheet["units"], np.nan)) if role in PER_LINE else sheet[role]
-
-
-def _comes_after(sheet: Sheet, options: Options, before: str, after: str, discount: str) -> bool:
-    """Whether a plain "Price" or a "Gross" is what was paid, perhaps with tax."""
-    given = np.abs(sheet[discount]) > 0
-    if before == "regular" or before in options.columns or not given.any():
-        return False
-    paid = _per_unit(sheet, after)
-    if before == "price":
-        return bool(agree(sheet[before], paid).all())
-    given &= ~np.isnan(paid)
-    return bool(given.any() and misses(sheet, before, paid, ~given)[given].mean() < 0.1)
-
-
 def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str | None) -> Reading:
     """Without a discount column, the rebate is the gap between a regular and a paid price."""
     if before and (total := after or "total") in PER_LINE and total in sheet:
-        worth = _per_unit(sheet, before) * sheet["units"]
+        worth = per_unit(sheet, before) * sheet["units"]
         forms = goods_only(sheet, total)
         sheet.cells[total] = max(forms, key=lambda form: agree(form, worth).sum())
     if before and not after and "total" in sheet:
-        regular, paid = _per_unit(sheet, before), _per_unit(sheet, "total")
+        regular, paid = per_unit(sheet, before), per_unit(sheet, "total")
         gap = ~agree(paid, regular)
         if gap.any() and (paid < regular)[gap].all():
             after = "total"
@@ -96,7 +80,7 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
     if not (before and after):
         return _from_one_price(sheet, options, after or before or "total")
 
-    regular, paid = _per_unit(sheet, before), _per_unit(sheet, after)
+    regular, paid = per_unit(sheet, before), per_unit(sheet, after)
     one_only = (np.isnan(regular) != np.isnan(paid)) & (sheet["units"] > 0)
     sheet.note(one_only, "Took {} with an empty regular or paid price as sold without a rebate.")
     regular = np.where(regular > 0, regular, np.fmax(paid, regular))
@@ -125,7 +109,7 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
 
 def _from_one_price(sheet: Sheet, options: Options, role: str) -> Reading:
     """One price shows a rebate only beside an order's total or a compare-at price."""
-    price = _per_unit(sheet, role)
+    price = per_unit(sheet, role)
     rate = np.zeros(len(price))
     if (size := unstated_discount(sheet, price)) is not None:
         rate = spread_over_lines(sheet, size, price, rate)
@@ -147,7 +131,9 @@ def _ask_for_second_price(sheet: Sheet, role: str) -> NoReturn:
         meanings = {"paid": "the price paid", "net": "what a line cost", "price": "the full price"}
         advice += [Advice(f'"{each}" is {it}', r, each, guess=True) for r, it in meanings.items()]
     for each in sheet.unused:
-        if looks_like(each) == "a discount" and not re.fullmatch("(is|on)?promo\\w*", key(each)):
+        if looks_like(each) == "a discount" and not re.fullmatch(
+            "(is|on)?promo(tion)?(flag)?", key(each)
+        ):
             advice.append(Advice(f'"{each}" is the discount', "discount", each, guess=True))
     advice.append(Advice(f'"{header}" is what was paid', infer_price=True))
     ask(
@@ -168,7 +154,7 @@ def _with_discount(
         total = sheet.headers["total"]
         either = [Advice("it is before", "gross", total), Advice("it is after", "net", total)]
         ask(sheet, f'is "{total}" before or after "{header}"?', either)
-    amount = _per_unit(sheet, base)
+    amount = per_unit(sheet, base)
     if after == "price":
         amount = np.where(np.isnan(amount), sheet[after], amount)
     size = sizes(sheet, role, amount)
@@ -180,6 +166,7 @@ def _with_discount(
     checks = [r for r in (after, "total", *PER_ORDER) if r and r != base and r in sheet]
     readings = {kind: apply_discount(sheet, kind, size, amount, regular) for kind in kinds}
     readings, check = _that_add_up(sheet, readings, checks, size > 0)
+    readings = readings if check else _steadiest(sheet, role, readings, size, regular)
     kind = _only_kind(sheet, readings, role, size)
     price, rate = readings[kind]
     if kind == "per-order" and regular:
@@ -204,7 +191,7 @@ def _with_discount(
         how = f"Keep one of them, or choose with {mapping(role, header)}."
         sheet.refuse(extra, "discount", f'is a discount that "{header}" does not show. {how}')
     if sheet.layout.shop and before and "net" in sheet:  # an edited order can take a discount back
-        rate = np.where(_per_unit(sheet, "net") > price + CENT, -rate, rate)
+        rate = np.where(per_unit(sheet, "net") > price + CENT, -rate, rate)
     checks = [each for each in checks if each != "price" and each not in sheet.checked]
     check_totals(sheet, price, rate, [check] if check in checks else checks[:1])
     sheet.forget(*{*MONEY, *DISCOUNTS[:3]} - {base, role})
@@ -239,6 +226,23 @@ def _that_add_up(
                 return {kind: each[kind] for kind in each if missed[kind] == fewest}, check
     sheet.set_aside("coupon")
     return readings, None
+
+
+def _steadiest(
+    sheet: Sheet, role: str, readings: dict[str, Reading], size: Floats, regular: bool
+) -> dict[str, Reading]:
+    """With no total to go by, the readings that the product's other lines bear out."""
+    if len(readings) > 1 and not regular:
+        shares = {
+            kind: usual_share(sheet, price, size > 0) for kind, (price, _) in readings.items()
+        }
+        if (best := max(shares.values())) > MOSTLY:
+            readings = {k: each for k, each in readings.items() if shares[k] > best - 0.05}
+    if {"per-line", "per-unit"} <= readings.keys() and grows_with_quantity(sheet, role):
+        # Whole numbers could be percentages that rise with the quantity.
+        whole = "percent" in readings and not (size % 1).any()
+        readings = {k: readings[k] for k in ["per-line"] + ["percent"] * whole}
+    return readings
 
 
 def _only_kind(sheet: Sheet, readings: dict[str, Reading], role: str, size: Floats) -> str:

@@ -1,6 +1,7 @@
 """Whether an amount is that of one unit or of a whole line, by how it follows the quantity."""
 
 import re
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -13,29 +14,73 @@ from rebatelab.sales.reconcile import CENT, PER_UNIT
 from rebatelab.sales.roles import key
 from rebatelab.sales.sheet import Options, Sheet, mapping
 
-SAMPLE_ROWS = 20_000  # enough to see whether an amount follows the quantity
+SAMPLE_ROWS = 10_000  # enough to see how a product's lines compare
+# What a product's lines show overrules a header only if this many lines, and this share, show it.
+ENOUGH_LINES, MOSTLY = 5, 0.8
+
+
+def sample(sheet: Sheet) -> Sheet:
+    """The lines of some of the products, since each is compared only with its own."""
+    if len(sheet.cells) <= SAMPLE_ROWS:
+        return sheet
+    codes = sheet.cells["product"].array.codes
+    step = min(len(codes) // SAMPLE_ROWS, int(codes.max()) // ENOUGH_LINES + 1)
+    chosen = (np.arange(int(codes.max()) + 1) % step == 0).take(codes)
+    rows = np.flatnonzero(chosen)
+    return replace(sheet, cells=sheet.cells.take(rows[:: len(rows) // (2 * SAMPLE_ROWS) + 1]))
 
 
 def _neighbours(sheet: Sheet, role: str) -> tuple[Floats, Floats]:
     """How an amount changes between two lines of a product that differ in quantity.
 
-    The first is the change in the amount, and the second that in the amount per unit.
+    The first is the change in the amount, and the second that in the amount per unit. Below 1
+    they are relative, since half a cent is then more than rounding.
     """
-    rows = sheet.cells[["product", "units", role]].iloc[: 10 * SAMPLE_ROWS]
-    rows = rows.sort_values("product", kind="stable").iloc[:SAMPLE_ROWS]
+    rows = sample(sheet).cells[["product", "units", role]]
+    rows = rows[rows[role].abs() > 0].sort_values("product", kind="stable")
     amount, units = rows[role].to_numpy(), rows["units"].to_numpy()
     pairs = (np.diff(rows["product"].cat.codes) == 0) & (np.diff(units) != 0)
-    return np.abs(np.diff(amount))[pairs], np.abs(np.diff(ratio(amount, units, np.nan)))[pairs]
+    whole, each = (
+        np.abs(np.diff(values) / np.minimum(np.abs(values[1:]), 1))[pairs]
+        for values in (amount, ratio(amount, units, np.nan))
+    )
+    return whole, each
+
+
+def _repeats(sheet: Sheet, role: str) -> tuple[int, int, int]:
+    """Of the pairs of neighbours: how many repeat the amount, how many that per unit, and all."""
+    whole, each = _neighbours(sheet, role)
+    return int(np.sum(whole < CENT / 2)), int(np.sum(each < CENT / 2)), len(each)
+
+
+def grows_with_quantity(sheet: Sheet, role: str) -> bool:
+    """Whether an amount is, beyond doubt, in proportion to the quantity."""
+    whole, each, pairs = _repeats(sheet, role)
+    return each >= max(4 * ENOUGH_LINES, 10 * whole, pairs / 4)
 
 
 def check_per_unit(sheet: Sheet, options: Options) -> None:
-    """Ask about a price that keeps in step with the quantity, as a line's total would."""
+    """A price that keeps in step with the quantity is a line's total, and the reverse."""
+    if sheet.layout is not PLAIN:
+        return
     for role in PER_UNIT:
         unit, line = ("paid", "net") if role == "paid" else ("price", "gross")
-        if role in sheet and unit not in options.columns and sheet.layout is PLAIN:
-            whole, each = _neighbours(sheet, role)
-            if np.sum(each < CENT / 2) > max(2 * np.sum(whole < CENT / 2), len(each) / 4, 1):
+        if role not in sheet or unit in options.columns:
+            continue
+        whole, each, pairs = _repeats(sheet, role)
+        if each > max(2 * whole, pairs / 4, 1):
+            if line in sheet or not grows_with_quantity(sheet, role):
                 ask_unit_or_line(sheet, sheet.headers[role], unit, line)
+            sheet.notes.remarks.append(f'"{sheet.headers[role]}" was read as the total of a line.')
+            # A plain "Price" says nothing of whether it is before the discount.
+            sheet.rename(role, "total" if role == "price" and "total" not in sheet else line)
+    price = next((role for role in ("regular", "price") if role in sheet), None)
+    if price and "total" in sheet and "paid" not in sheet and "total" not in options.columns:
+        several = sheet["units"] > 1
+        same = np.abs(sheet["total"] - sheet[price])[several] < CENT
+        if same.sum() >= max(ENOUGH_LINES, len(same) / 4):
+            sheet.notes.remarks.append(f'"{sheet.headers["total"]}" was read as a price per unit.')
+            sheet.rename("total", "paid")
 
 
 def ask_unit_or_line(sheet: Sheet, header: str, unit: str, line: str) -> NoReturn:

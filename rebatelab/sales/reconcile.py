@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.sales.cells import matches
@@ -19,7 +20,7 @@ ROUNDING = 0.005  # a smaller share of an amount is no rebate, and no contradict
 MAX_TAX = 0.3  # no country's standard rate of VAT is higher
 TIP = "tip|tips|gratuity"
 GIFT_CARD = r".*\b(e-?)?gift[ _-]?(cards?|certificates?|vouchers?)\b.*|.*gutschein.*"
-FREE_SHIPPING = ".*(ship|deliver|postage|versand|livraison).*"
+FREE_SHIPPING = ".*(free.?ship|ship.?free|shipping|deliver|postage|versand|livraison|envio).*"
 
 
 def agree(one: Floats, other: Floats, slack: float = 1e-4) -> Mask:
@@ -163,21 +164,19 @@ def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) ->
     if sheet.layout.shop or (own.any() and agree(stated, own, ROUNDING)[own > 0].mean() > 0.5):
         # The order's figure includes the discounts of its lines.
         stated = np.where(agree(stated, own), 0.0, np.maximum(stated - own, 0)).round(9)
-    shipping, goods = orders.extra("shipping"), stated
-    if "code" in sheet:
-        free = orders.sum(matches(sheet.cells["code"], FREE_SHIPPING)) > 0
-        goods = np.where(free & (agree(stated, shipping) | (shipping == 0)), 0.0, stated)
+    shipping, free = orders.extra("shipping"), _free_shipping(orders, stated)
+    goods = np.where(free, 0.0, stated)
     if "subtotal" in sheet:
         subtotal = orders.first(sheet["subtotal"])
         gap = (orders.sum(value * (1 - rate)) - subtotal).round(9)
         gap[np.abs(gap) < CENT] = 0
         after = (stated > 0) & (gap > 0) & agree(gap, stated, ROUNDING)
-        before = (stated > shipping + CENT) & (gap == 0)
+        before = (stated > shipping + CENT) & (gap == 0) & ~free
         if "order_total" in sheet:
             forms = goods_only(sheet, "order_total")
             before &= np.any([np.abs(subtotal - stated - form) < CENT for form in forms], axis=0)
-        elif sheet.layout.shop:
-            before[:] = False
+        elif sheet.layout.shop:  # without its amount, the shipping could have been any size
+            before &= "shipping" in sheet
         if after.sum() + sheet.layout.shop > before.sum():
             header = sheet.headers["subtotal"]
             sheet.doubt(gap < 0, f'In {{}} the order\'s lines come to less than its "{header}".')
@@ -188,8 +187,24 @@ def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) ->
             goods = np.where(gap >= 0, gap, goods)
             sheet.forget("order_total")
             sheet.checked |= set(PER_ORDER)
+    if "shipping" in sheet:
+        sheet.cells["shipping"] = np.where(free, 0.0, shipping)
     sheet.note(goods < stated - CENT, "Did not count a discount on shipping as a rebate, in {}.")
     return goods
+
+
+def _free_shipping(orders: Orders, stated: Floats) -> Mask:
+    """The orders whose discount is their shipping: by its code, or as it follows the charge."""
+    sheet, shipping = orders.sheet, orders.extra("shipping")
+    equal = (stated > 0) & agree(stated, shipping)
+    code, named = np.zeros(len(stated), int), np.zeros(len(stated), bool)
+    if "code" in sheet:
+        code = sheet.cells["code"].array.codes
+        named = orders.sum(matches(sheet.cells["code"], FREE_SHIPPING)) > 0
+    # One amount could be a code for 5 off in a shop that charges 5.
+    charges = pd.Series(shipping[equal]).groupby(code[equal]).nunique()
+    follows = np.isin(code, charges.index[charges > 1])
+    return (equal & (named | follows)) | (named & (shipping == 0))
 
 
 def unstated_discount(sheet: Sheet, price: Floats) -> Floats | None:

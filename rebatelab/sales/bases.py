@@ -1,0 +1,122 @@
+"""Which of a file's amounts come before the discount, and which after, whatever they are called."""
+
+import numpy as np
+
+from rebatelab.arrays import Floats, Mask, ratio
+from rebatelab.sales.discounts import apply_discount, exact, possible_kinds
+from rebatelab.sales.layouts import PLAIN
+from rebatelab.sales.periods import nearest
+from rebatelab.sales.quantities import ENOUGH_LINES, MOSTLY, sample
+from rebatelab.sales.reconcile import PER_LINE, ROUNDING, agree, misses
+from rebatelab.sales.roles import DISCOUNTS, MONEY
+from rebatelab.sales.sheet import Options, Sheet
+
+
+def per_unit(sheet: Sheet, role: str) -> Floats:
+    return exact(ratio(sheet[role], sheet["units"], np.nan)) if role in PER_LINE else sheet[role]
+
+
+def discount_role(sheet: Sheet) -> str | None:
+    return next((role for role in DISCOUNTS if role in sheet), None)
+
+
+def before_and_after(sheet: Sheet, options: Options) -> tuple[str | None, str | None]:
+    """The roles of the amounts before the discount and after it, where the file has them."""
+    if not options.columns.keys() & MONEY:
+        _gross_with_tax(sheet)
+        if sheet.layout is PLAIN and (role := discount_role(sheet)) and role != "order_discount":
+            _markdown_beside_discount(sheet, options, role)
+            _by_usual_price(sheet, options, role)
+    before = next((role for role in ("regular", "gross", "price") if role in sheet), None)
+    after = next((r for r in ("paid", "net", "price") if r in sheet and r != before), None)
+    if (
+        before == "price"
+        and after
+        and (role := discount_role(sheet))
+        and "price" not in options.columns
+    ):
+        paid_too = agree(sheet["price"], per_unit(sheet, after)).all()
+        if paid_too and (np.abs(sheet[role]) > 0).any():
+            before = None
+    return before, after
+
+
+def _gross_with_tax(sheet: Sheet) -> None:
+    """In much of the world a "gross" amount is the net one with tax, and so after the discount."""
+    after = next((role for role in ("net", "paid") if role in sheet), None)
+    if not (after and "gross" in sheet):
+        return
+    paid = per_unit(sheet, after)
+    if role := discount_role(sheet):
+        telling = (np.abs(sheet[role]) > 0) & ~np.isnan(paid)
+        fitting = ~misses(sheet, "gross", paid, ~telling)
+    elif "tax" in sheet:
+        telling = sheet["tax"] > 0
+        fitting = agree(paid * sheet["units"] + sheet["tax"], sheet["gross"], ROUNDING)
+    else:
+        return
+    if telling.any() and fitting[telling].mean() > 0.9:
+        sheet.notes.remarks.append(f'"{sheet.headers["gross"]}" is after any discount.')
+        sheet.forget("gross")
+
+
+def _markdown_beside_discount(sheet: Sheet, options: Options, role: str) -> None:
+    """Where a price is below the regular one without any discount, the two are separate cuts."""
+    lower = next((each for each in ("paid", "price") if each in sheet), None)
+    if not (lower and "regular" in sheet):
+        return
+    regular, given = sheet["regular"], np.abs(sheet[role]) > 0
+    price = np.where(np.isnan(sheet[lower]), regular, sheet[lower])
+    if np.sum(~given & (price < regular * (1 - ROUNDING))) < ENOUGH_LINES:
+        return
+    for _, rate in _readings(sheet, options, role, "regular", regular=True):
+        if given.any() and agree(regular * (1 - rate), price, ROUNDING)[given].mean() > MOSTLY:
+            return
+    if lower == "paid" and given.any() and not agree(price, regular)[given].any():
+        sheet.forget(*DISCOUNTS[:3])  # the price paid has both cuts in it
+        return
+    sheet.cells[lower] = price
+    if lower == "paid":
+        sheet.rename("paid", "price")
+    sheet.rename("regular", "compare")
+
+
+def _by_usual_price(sheet: Sheet, options: Options, role: str) -> None:
+    """Place a plain "Price" or "Total" by how it compares with the lines without a discount."""
+    base = next((each for each in ("price", "total") if each in sheet), None)
+    others = ("regular", "gross", "paid") + ("net",) * (base == "total")
+    if not base or role not in sheet or any(each in sheet for each in others):
+        return
+    part = sample(sheet)
+    given = np.abs(part[role]) > 0
+    as_it_is = usual_share(part, per_unit(part, base), given)
+    if as_it_is > MOSTLY and base == "total":
+        sheet.rename(base, "gross")
+    elif as_it_is < 1 - MOSTLY:
+        readings = _readings(part, options, role, base, regular=False)
+        if any(usual_share(part, price, given) > MOSTLY for price, _ in readings):
+            sheet.notes.remarks.append(f'"{sheet.headers[base]}" was read as after the discount.')
+            sheet.rename(base, "paid" if base == "price" else "net")
+
+
+def _readings(
+    sheet: Sheet, options: Options, role: str, base: str, regular: bool
+) -> list[tuple[Floats, Floats]]:
+    """The price and rate under each kind that a line's discount could be."""
+    size, amount = np.abs(np.nan_to_num(sheet[role])), per_unit(sheet, base)
+    kinds = [k for k in possible_kinds(sheet, options, role, size, base) if k != "per-order"]
+    return [apply_discount(sheet, kind, size, amount, regular) for kind in kinds]
+
+
+def usual_share(sheet: Sheet, price: Floats, given: Mask) -> float:
+    """The share of the lines `given` a discount whose `price` is the product's nearest without.
+
+    NaN if too few can be compared.
+    """
+    if not ENOUGH_LINES <= given.sum() < len(given):
+        return np.nan
+    usual = nearest(sheet.cells, np.where(given | ~(price > 0), np.nan, price))
+    both = given & ~np.isnan(usual) & ~np.isnan(price)
+    if both.sum() < ENOUGH_LINES:
+        return np.nan
+    return float(agree(price, usual, ROUNDING)[both].mean())
