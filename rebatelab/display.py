@@ -20,6 +20,12 @@ def percent(rate: float) -> str:
     return f"{100 * rate:.2g}%" if rate < 0.001 else f"{100 * rate:.1f}".removesuffix(".0") + "%"
 
 
+def beside(gap: float) -> str:
+    """A relative gap in words: 12% above, 3% below, or level with."""
+    size = f"{abs(gap):.0%}"
+    return "level with" if size == "0%" else f"{size} {'above' if gap > 0 else 'below'}"
+
+
 def amounts(column: pd.Series) -> pd.Series:
     """A column of money or units, all to the same place."""
     whole = column.abs().max() >= 200 and (column.abs().median() >= 1 or not column.median())

@@ -12,7 +12,7 @@ from rebatelab.analysis.panel import Estimate, Panel
 from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import Demand
 from rebatelab.demand.held_out import sample
-from rebatelab.display import money
+from rebatelab.display import beside, money
 from rebatelab.errors import Note, count, option, warn
 from rebatelab.planning import Plan
 
@@ -61,6 +61,9 @@ def checked(
     after = _mean_rate(panel, range(2, month + 2))
     own, *_, dip, placebo = panel.regress([*base, before, after], every)
     borrowed = _borrowed_share(panel, own, dip)
+    borrowing = _borrowing(borrowed, dip, demand.settings.past_demand)
+    if not borrowing.ok:
+        plan = replace(plan, borrowed=borrowed)
 
     checks = {
         "evidence": _evidence(plan),
@@ -70,13 +73,11 @@ def checked(
         if promoted and not panel.promoted.any()
         else _one_event(panel, base, own, every),
         "other columns": _other_columns(suspects),
-        "borrowing": _borrowing(borrowed, dip, demand.settings.past_demand),
+        "borrowing": borrowing,
         "campaign length": _length(plan),
         "forecast": _forecast(plan, forecast or Forecast.of(plan, sales)),
     }
     table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
-    if not checks["borrowing"].ok:
-        plan = replace(plan, borrowed=borrowed)
     return plan.with_checks(table)
 
 
@@ -149,7 +150,7 @@ def _backtest(demand: Demand) -> Check:
     miss = float(
         ratio((origins["forecast"] - origins["spend"]).abs().sum(), origins["spend"].sum())
     )
-    widened = f", so the intervals are {record.scale:.1f} times as wide" * (record.scale >= 1.05)
+    widened = f", so the intervals were widened {record.scale:.1f} times" * (record.scale >= 1.05)
     finding = f"{tried}, the forecast of spend missed by {miss:.0%} on average{widened}."
     return Check(miss <= _WIDE_MISS or origins["z"].abs().mean() < 1.645, finding)
 
@@ -245,8 +246,8 @@ def _forecast(plan: Plan, forecast: Forecast) -> Check:
         return Check(not forecast.baseline, "The shop took nothing in its latest weeks.")
     gap = forecast.baseline / forecast.latest - 1
     finding = (
-        f"Without rebates the forecast is {money(forecast.baseline)}, {abs(gap):.0%} "
-        f"{'above' if gap > 0 else 'below'} what the shop took at its latest pace"
+        f"Without rebates the forecast is {money(forecast.baseline)}, "
+        f"{beside(gap)} what the shop took at its latest pace"
     )
     if 1 / (1 + _WIDE_MISS) <= 1 + gap <= 1 + _WIDE_MISS:
         return Check(True, f"{finding}.")

@@ -128,6 +128,7 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         else found.control_effect,
         cost=labels["cost"].to_numpy(float, na_value=np.nan) if "cost" in labels else None,
         carry=found.carry,
+        silent_days=None if presence is None else presence.silent_days,
     )
     errors = Errors(
         found.typical, found.level_variance, found.dispersion, found.variance, found.shared

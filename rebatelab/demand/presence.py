@@ -40,6 +40,7 @@ class Presence:
     launched: Mask  # it was not on sale before its first sale
     stopped: Mask  # nor since its last
     new: Mask
+    silent_days: Floats  # since the period of its last sale; NaN if it never sold
     off_start: Ints  # a day on which its yearly off-season begins
     off_days: Ints  # how long that lasts; 0 if it has none
 
@@ -117,6 +118,7 @@ def presence_of(histories: Parts, calendar: Calendar, categories: pd.Index) -> P
         (before < 0.5) & sold,
         (since < 0.5) & sold,
         recent & (sales.count < _HANDFUL) & sold,
+        np.where(sold, calendar.next_day - calendar.day(sales.last + 1), np.nan),
         off_start,
         off_days,
     )

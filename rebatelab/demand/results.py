@@ -52,6 +52,7 @@ class Facts:
     control_effect: Floats  # what their usual mix adds to the intercept
     cost: Floats | None = None
     carry: Floats | None = None  # the part of the rebate slope that comes a week late
+    silent_days: Floats | None = None  # since its last sale
 
     @classmethod
     def known(cls, products: int) -> "Facts":

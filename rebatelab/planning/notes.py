@@ -44,7 +44,7 @@ def notes_on(plan: "Plan") -> tuple[Note, ...]:
     if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
         text = (
             f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
-            "the gain is net of that. With rivals, the plan is a local optimum."
+            "the gain is net of that. The plan is the best that the search found, a local optimum."
         )
         notes.append(Note(text))
     return tuple(notes)

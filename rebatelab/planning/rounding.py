@@ -68,6 +68,7 @@ class Tried:
 
     rates: tuple[float, ...]  # one for each five points, round where the shop's were
     shallowest: float  # the lowest rate that they stand for
+    percents: tuple[float, ...]  # those rates, and every whole percent between them that was run
 
     @classmethod
     def of(cls, tried: pd.DataFrame) -> "Tried":
@@ -87,6 +88,10 @@ class Tried:
             inside = periods * (band == each)
             rounded = min(int(each) * _ROUND, 99)
             # A shop that ran 12% or a third off keeps its own figure.
-            is_round = inside[rounded] >= inside.max() / 4
+            scattered = inside[rounded] > 0 and inside.max() <= inside.sum() / 2
+            is_round = scattered or inside[rounded] >= inside.max() / 4
             rates.append((rounded if is_round else int(inside.argmax())) / 100)
-        return cls(tuple(rates), float((kept[band] & (periods > 0)).argmax()) / 100)
+        run = points[kept[band] & (periods > 0)] / 100
+        between = [rate for rate in run.tolist() if rates[0] < rate < rates[-1]]
+        shallowest = float(run[0]) if rates else 0.0
+        return cls(tuple(rates), shallowest, tuple(sorted({*rates, *between})))

@@ -8,16 +8,20 @@ from rebatelab.arrays import Floats
 from rebatelab.errors import SolverError, option
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.conic import conic
-from rebatelab.planning.offers import best_of, on_finer_grids, within_limits
+from rebatelab.planning.knapsack import shadow_price
+from rebatelab.planning.offers import best_of, on_finer_grids, outcomes, within_limits
 from rebatelab.planning.primal_dual import primal_dual
+from rebatelab.planning.problem import Problem
 from rebatelab.planning.rivals import with_rivals
 from rebatelab.planning.rounding import Offers, Steps
 from rebatelab.planning.search import dual, root
 
 _SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
+# Round rates that leave more than this share of the budget give way to the others that were tried.
+_IDLE = 0.1
 # Tried rates that leave more than this share of the budget, for want of one that fits, give way.
 _MOST_IDLE = 0.5
-# They give way to whole percents, and to finer rates only if those do not fit either.
+# They give way to whole percents, and to finer rates only if those are too coarse as well.
 _SHALLOW_STEPS = (0.01, 0.001, 0.0001)
 
 
@@ -76,6 +80,7 @@ def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
         options = within_limits(problem, ladder.rates)
         rate = best_of(problem, options, budget)
         if campaign.settings.offers == "tried" and ladder.rates:
+            rate, options = _with_whole_percents(campaign, rate, options, budget)
             rate = _with_shallow_rates(campaign, rate, budget, ladder.rates[0])
         return Solution(rate, budget, rate, options)
 
@@ -94,17 +99,41 @@ def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
     return Solution(rate, budget, best, options)
 
 
+def _with_whole_percents(
+    campaign: Campaign, rate: Floats, options: Floats, budget: float
+) -> tuple[Floats, Floats]:
+    """`rate` and its `options`, or finer ones where five points is too large a step to afford."""
+    problem, tried = campaign.problem, campaign.tried
+    if campaign.step or tried.percents == tried.rates:
+        return rate, options
+    if not _too_coarse(problem, options, rate, budget):
+        return rate, options
+    finer = within_limits(problem, tried.percents)
+    better = best_of(problem, finer, budget, rate)
+    return (better, finer) if problem.value(better) > problem.value(rate) else (rate, options)
+
+
 def _with_shallow_rates(campaign: Campaign, rate: Floats, budget: float, lowest: float) -> Floats:
     """`rate`, and lower rates than the `lowest` tried where the budget cannot pay for that one."""
     problem = campaign.problem
     ceiling = np.minimum(problem.high, lowest)
     cost = problem.curve.units(ceiling) * problem.price * ceiling * problem.outlay
+    left = budget - float(problem.spend(rate))
+    too_dear = (rate == 0) & (cost > left)
+    if left <= _MOST_IDLE * budget or not too_dear.any():
+        return rate
+    rest = replace(problem, low=rate, high=np.where(too_dear, ceiling, rate))
     for step in [campaign.step] if campaign.step else _SHALLOW_STEPS:
-        left = budget - float(problem.spend(rate))
-        too_dear = (rate == 0) & (cost > left)
-        if left <= _MOST_IDLE * budget or not too_dear.any():
+        options = within_limits(rest, Steps(step).down(np.arange(step, lowest - step / 2, step)))
+        found = best_of(rest, options, budget)
+        if not _too_coarse(rest, options, found, budget):
             break
-        rest = replace(problem, low=rate, high=np.where(too_dear, ceiling, rate))
-        rates = Steps(step).down(np.arange(step, lowest - step / 2, step))
-        rate, lowest = best_of(rest, within_limits(rest, rates), budget), step
-    return rate
+        # Finer steps need only be tried up to the next rate that did not fit.
+        lowest = min(lowest, found[too_dear].max() + step)
+    return found
+
+
+def _too_coarse(problem: Problem, options: Floats, rate: Floats, budget: float) -> bool:
+    """Whether much of the budget is left although more would pay."""
+    idle = problem.spend(rate) < (1 - _IDLE) * budget
+    return bool(idle and shadow_price(*outcomes(problem, options, rate), budget))

@@ -21,7 +21,7 @@ _EXAMPLE_RATE = 0.1
 
 # For each cause, a short label and the sentence. {effect} is "10% off should sell 31 more units".
 _WORDS = {
-    Cause.GONE: ("no recent sales", "No rebate: it has no recent sales, so it may be gone"),
+    Cause.GONE: ("no recent sales", "No rebate: it has {silence}, so it may be gone"),
     Cause.NEW: ("too new to judge", "No rebate: it is new, and has too few sales to judge by"),
     Cause.NEVER_REBATED: (
         "never had a rebate",
@@ -113,8 +113,10 @@ def _with_numbers(plan: "Plan", rows: Ints, mark: Ints) -> list[str]:
     stock, highest = (
         0 * rate if each is None else each[rows] for each in (campaign.stock, campaign.highest)
     )
+    silent = campaign.demand.facts.silent_days
+    silent = 0 * rate if silent is None else silent[rows]
     expect = "might" if plan.weak else "should"
-    columns = cause, mark, rebated, shown, more, cost, units, stock, highest
+    columns = cause, mark, rebated, shown, more, cost, units, stock, highest, silent
 
     def sentence(
         cause: Cause, mark: int, rebated: bool, rate: float, more: float, cost: float, *rest: float
@@ -136,6 +138,7 @@ def _with_numbers(plan: "Plan", rows: Ints, mark: Ints) -> list[str]:
             units=_units(rest[0]),
             stock=_units(rest[1]),
             highest=percent(rest[2]),
+            silence=f"not sold for {rest[3]:,.0f} days" if rest[3] > 1 else "no recent sales",
             aim=campaign.objective,
         )
         return f"{text}{_MARKS[mark]}."

@@ -179,7 +179,6 @@ def where_the_money_goes(plan: Plan) -> None:
         causes = plan.causes.rename("reason")
         tally = table["spend"].groupby(causes, observed=True).agg(products="size", spend="sum")
         put(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
-    say("The plan gives a rebate to {n:,} of {all}.", n=rebated, all=count(len(table), "product"))
     if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:
         say(
             "At regular prices, the rebates lift their products' sales by "

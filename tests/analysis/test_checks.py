@@ -86,6 +86,7 @@ def test_borrowing_is_measured_and_lowers_the_interval():
     assert plan.borrowed == approx(0.4, abs=0.1)
     delivered = borrowing.expected(plan.table["rate"]).gain
     assert plan.interval()[0] < delivered < replace(plan, borrowed=0.0).interval()[0]
+    assert f"is {plan.interval()[0]:,.0f} to" in plan.checks["finding"]["evidence"]
 
 
 def test_clearance_is_not_taken_for_borrowing_or_a_failed_forecast():

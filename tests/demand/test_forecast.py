@@ -132,8 +132,10 @@ def test_sold_out_days_do_not_lower_the_slope(rng):
 def test_the_same_silence_is_withdrawal_for_a_busy_product_and_chance_for_a_slow_one(rng):
     units = rng.poisson(np.repeat([5, 0.04], 10)[:, None], (20, 364))
     units[[0, 10], -36], units[[0, 10], -35:] = 1, 0
-    chance = rl.fit(table(units, 0.0).query("units > 0")).table["presence"].to_numpy()
+    demand = rl.fit(table(units, 0.0).query("units > 0"))
+    chance = demand.table["presence"].to_numpy()
     assert chance[0] == 0 and chance[10] > 0.85 and chance[1:10].min() > 0.99
+    assert "not sold for 35 days" in rl.allocate(demand, 100, 28).table["reason"].iloc[0]
 
 
 def test_a_stall_that_opens_twice_a_week_keeps_its_products_and_its_pace(rng):

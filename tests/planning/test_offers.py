@@ -132,6 +132,7 @@ def test_confidence_holds_with_offers():
         ({0.12: 50, 0.33: 50}, (0.12, 0.33)),
         ({0.19: 30, 0.2: 20, 0.21: 30}, (0.2,)),
         (dict.fromkeys(np.arange(14, 31) / 100, 10), (0.15, 0.2, 0.25, 0.3)),
+        ({0.23: 50, 0.24: 26, 0.25: 13, 0.26: 12, 0.27: 54}, (0.25,)),
         ({0.01: 5000, 0.02: 2000, 0.2: 100}, (0.2,)),
         ({0.03: 15, 0.25: 100}, (0.25,)),
         ({0.2: 100, 0.6: 2}, (0.2,)),
@@ -164,8 +165,20 @@ def test_a_rate_below_those_tried_is_marked(fitted):
 @pytest.mark.parametrize("budget", [2, 300])
 def test_a_budget_too_small_for_any_tried_rate_is_still_used(fitted, budget):
     plan = rl.allocate(fitted, budget, 28, offers="tried")
-    assert 0.5 * budget < plan.spend <= budget and plan.gain > budget
+    assert 0.9 * budget <= plan.spend <= budget and plan.gain > budget
     assert "below those tried" in plan.top(1)["reason"].item() and "Fewer days" in str(plan)
+
+
+@pytest.mark.parametrize("share", [0.12, 0.16])
+def test_other_tried_rates_fill_a_budget_that_falls_between_two_round_ones(share):
+    market = rl.Market()
+    sales, budget = market.history(182, 1), share * market.expected(0)["revenue"].sum()
+    plan = rl.allocate(rl.fit(sales), budget, 84, offers="tried")
+    assert 0.85 * budget < plan.spend <= budget
+    assert plan.table["rate"].item() in set(sales["rate"].round(2))
+
+    rounded = rl.fit(sales.assign(rate=(sales["rate"] * 20).round() / 20))
+    assert rl.allocate(rounded, budget, 84, offers="tried").table["rate"].item() in (0.05, 0.1)
 
 
 def test_a_users_limits_outrank_the_tried_rates(fitted):

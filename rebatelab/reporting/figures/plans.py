@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from rebatelab.analysis.forecast import YEAR, weekly_forecast
 from rebatelab.demand import Demand
 from rebatelab.demand.held_out import open_rows
-from rebatelab.display import money, percent
+from rebatelab.display import beside, money, percent
 from rebatelab.errors import count
 from rebatelab.planning import Plan
 from rebatelab.planning.listing import names_of
@@ -152,9 +152,8 @@ def plot_plan(plan: Plan, by: str = "product") -> Picture:
     title = "The plan spends nothing"
     if total > 0:
         share = shown["spend"].sum() / total
-        title = (
-            f"{funded} of {len(table):,} {noun} take{'s' * (funded == 1)} {share:.0%} of the spend"
-        )
+        part = "all" if share > 0.995 else f"{share:.0%} of"
+        title = f"{funded} of {len(table):,} {noun} take{'s' * (funded == 1)} {part} the spend"
     figure.suptitle(title, x=0.01, ha="left")
     figure.alt = f"Bars of expected spend by {by}. {title}."
     return figure
@@ -238,8 +237,7 @@ def plot_forecast(plan: Plan) -> Picture:
     title = f"Without rebates, the shop should take {money(plan.baseline)}"
     if forecast.latest:
         gap = plan.baseline / forecast.latest - 1
-        side = "above" if gap > 0 else "below"
-        title = f"Without rebates, the forecast is {abs(gap):.0%} {side} the latest weeks"
+        title = f"Without rebates, the forecast is {beside(gap)} the latest weeks"
     figure.suptitle(title, x=0.01, ha="left")
     figure.alt = f"Weekly takings, and the forecast for the campaign. {title}."
     return figure
