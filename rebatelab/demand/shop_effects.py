@@ -55,8 +55,14 @@ def by_stretch(block: Block, local: Linearization, design: Design) -> tuple[Floa
         cross[:, k] = np.add.reduceat(fitted * block.terms[k], starts, axis=1)
     shared = design.calendar[block.window]
     cross[:, design.timed] = sums[:, None] * shared[starts, : design.timed.stop - own].T
+    stretch = design.stretch[block.window] - design.stretch[block.start]
     for k in design.slots("weekday"):
-        cross[:, k] = np.add.reduceat(fitted * shared[:, k - own], starts, axis=1)
+        days = np.flatnonzero(shared[:, k - own])
+        stretches, firsts = np.unique(stretch[days], return_index=True)
+        part = fitted[:, days]
+        # Only stretches that were joined hold a weekday twice.
+        once = len(firsts) == len(days)
+        cross[:, k, stretches] = part if once else np.add.reduceat(part, firsts, axis=1)
     cross -= local.mean[:, :, None] * sums[:, None]
     return sums, score, cross
 
