@@ -90,7 +90,8 @@ def afterwards(path: str) -> None:
             sums = np.divide([real, result.gain, (ends[1] - ends[0]) / 2], result.spend)
             results.append([*found, *sums, ends[0] <= real <= ends[1]])
     placebo, unrun, real, measured, width, held = np.mean(results, 0)
-    cells = f"{real:.2f}", f"{measured:.2f}", f"±{width:.2f}", f"{held:.0%}"
+    error = np.std([each[3] - each[2] for each in results]) / len(results) ** 0.5
+    cells = f"{real:.2f}", f"{measured:.2f} ± {error:.2f}", f"±{width:.2f}", f"{held:.0%}"
     row(os.path.basename(path), len(results), f"{placebo:.0%}", f"{unrun:.0%}", *cells)
 
 
@@ -105,7 +106,7 @@ def main() -> None:
 
     heading("History", "Shops", "Plain plan", "Holdout", "Steered weekly", "Its spend", "Measured")
     for situation in HISTORIES:
-        steering(situation, SHOPS // 5)
+        steering(situation, SHOPS // 10)
 
     if paths := list(filter(None, os.environ.get("REAL_SALES", "").split(os.pathsep))):
         placebos = "Lift found, rates replaced", "Gain found, sales untouched"

@@ -227,7 +227,7 @@ def _answer(
     if result.schedule is None:
         schedule = None
     elif schedule:
-        write_table(result.schedule, schedule)
+        write_table(result.schedule.join(result.table.filter(["name"]), on="product"), schedule)
     if out:
         write_table(result.to_table(), out)
     click.echo(summary)
@@ -235,5 +235,7 @@ def _answer(
         click.echo(line, err=True)
     for path in filter(None, (out, schedule, report)):
         click.echo(f"Wrote {path}")
-    if result.schedule is not None and not out:
+    if schedule:
+        click.echo(f"Enter the rates of {schedule}, which change from period to period.")
+    elif result.schedule is not None:
         click.echo("Pass --out plan.csv to get the schedule as plan-schedule.csv.")

@@ -6,9 +6,12 @@ from html import escape
 
 import pandas as pd
 
+_WHOLE_SUMS = 200  # from here on, cents would claim a precision that no estimate has
 
-def money(amount: float) -> str:
-    """3,800 or 62.50: cents only where they matter."""
+
+def money(amount: float, scale: float = 0.0) -> str:
+    """3,800 or 62.50: cents only where they matter, and not beside sums of a large `scale`."""
+    amount = round(amount, 0) if scale >= _WHOLE_SUMS else amount
     amount = amount if abs(amount) > 1e-9 else 0.0
     if 0 < abs(amount) < 0.1:
         return f"{amount:.3g}"
@@ -28,7 +31,9 @@ def beside(gap: float) -> str:
 
 def amounts(column: pd.Series) -> pd.Series:
     """A column of money or units, all to the same place."""
-    whole = column.abs().max() >= 200 and (column.abs().median() >= 1 or not column.median())
+    whole = column.abs().max() >= _WHOLE_SUMS and (
+        column.abs().median() >= 1 or not column.median()
+    )
     return column.map(("{:z,.0f}" if whole else "{:z,.2f}").format)
 
 

@@ -77,6 +77,9 @@ def checked(
         "campaign length": _length(plan),
         "forecast": _forecast(plan, forecast or Forecast.of(plan, sales)),
     }
+    if demand.randomized_share is not None and demand.randomized_share[0] > 0:
+        drawn = Check(True, "The randomized periods show a lift that nothing else can explain.")
+        checks |= {name: drawn for name in ("placebo", "one event") if not checks[name].ok}
     table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
     return plan.with_checks(table)
 

@@ -36,6 +36,9 @@ class Review:
         Whether the gain rests on a random draw, and not on a forecast.
     followed : bool
         Whether the shop kept close enough to the schedule for its rebates to be measured.
+    partial : bool
+        Whether much of the spend went on rebates that the draw did not choose, as with `explore`.
+        The gain is then that of the others.
     start : Timestamp
     days, elapsed : int
         The campaign's length, and how much of it the sales cover.
@@ -61,6 +64,7 @@ class Review:
     promised: float | None = None
     promised_spend: float | None = None
     followed: bool = True
+    partial: bool = False
     notes: tuple[Note, ...] = ()
 
     @property
@@ -98,17 +102,18 @@ class Review:
         when = (
             f"After {self.elapsed} of {self.days} days" if self.running else f"In {self.days} days"
         )
-        planned = f", against {money(self.promised_spend)} planned" if self.promised_spend else ""
-        spent = f"{when} from {self.start:%Y-%m-%d}, the rebates cost {money(self.spend)}{planned}."
+        spent = f"{when} from {self.start:%Y-%m-%d}, the rebates cost {self._sum(self.spend)}"
+        spent += (
+            f", against {self._sum(self.promised_spend)} planned." if self.promised_spend else "."
+        )
         if math.isnan(self.gain):
             return [spent]
-        what = "The rebates" if self.followed else "Being scheduled for a rebate"
-        said = f"{what} {_moved(self.gain)} revenue by {_ranged(self.revenue)}"
+        what = self._subject if self.followed else "Being scheduled for a rebate"
+        said = f"{what} {_moved(self.gain)} revenue by {self._ranged(self.revenue)}"
         if not self.randomized:
             side = "above" if self.gain >= 0 else "below"
-            said = (
-                f"The rebated products' revenue was {side} its forecast by {_ranged(self.revenue)}"
-            )
+            by = self._ranged(self.revenue)
+            said = f"The rebated products' revenue was {side} its forecast by {by}"
         lines = [f"{said}, after their cost." if self.followed else f"{said}."]
         if self.promised is not None and self.followed:
             low, high = self.interval()
@@ -116,12 +121,12 @@ class Review:
             if not low <= self.promised <= high:
                 verdict = "was not kept" if self.promised > high else "was beaten"
             so_far = " by now" * self.running
-            lines.append(f"The promise of {money(self.promised)}{so_far} {verdict}.")
+            lines.append(f"The promise of {self._sum(self.promised)}{so_far} {verdict}.")
         if self.profit is not None:
             change = ("rose" if self.profit.value >= 0 else "fell") + " by"
             if not self.randomized:
                 change = f"was {'above' if self.profit.value >= 0 else 'below'} its forecast by"
-            lines.append(f"Profit {change} {_ranged(self.profit)}.")
+            lines.append(f"Profit {change} {self._ranged(self.profit)}.")
         return [*lines, spent]
 
     @property
@@ -135,14 +140,14 @@ class Review:
         if math.isnan(self.gain):
             return "It is too early to measure the gain."
         if high < 0:
-            return "The rebates lose money."
+            return f"{self._subject} lose money."
         if low <= 0:
-            return f"It is not {'yet ' * self.running}clear whether the rebates pay."
+            return f"It is not {'yet ' * self.running}clear whether {self._subject.lower()} pay."
         if self._costs_profit:
-            return "The rebates raise revenue, but lower profit."
+            return f"{self._subject} raise revenue, but lower profit."
         if self.promised is not None and self.promised > high:
-            return "The rebates pay, but less than promised."
-        return "The rebates pay."
+            return f"{self._subject} pay, but less than promised."
+        return f"{self._subject} pay."
 
     @property
     def advice(self) -> str:
@@ -159,8 +164,10 @@ class Review:
         if math.isnan(self.gain):
             return "Keep to the schedule, and review again when both of its rates have run."
         if self.running and high < 0:
-            return f"Stop them, or replan now with {schedule}, which drops those that do not pay."
+            return f"Replan now with {schedule}, which stops those that do not pay."
         steps = [f"Keep to the schedule, and replan each week with {schedule}."]
+        if self.promised is not None and self.promised > high:
+            steps = [f"Replan now with {schedule}, which fits the rates to the lift that is there."]
         if not self.running:
             steps = [f"Plan the next campaign with {schedule}, so that it keeps what was learnt."]
             steps += ["A longer campaign or a larger holdout would narrow the range."] * (
@@ -169,6 +176,17 @@ class Review:
         if self._costs_profit and high >= 0:
             steps.append(f"If profit is the aim, add {option('objective', 'profit')}.")
         return " ".join(steps)
+
+    @property
+    def _subject(self) -> str:
+        return "The randomized rebates" if self.partial else "The rebates"
+
+    def _sum(self, amount: float) -> str:
+        return money(amount, self.spend)
+
+    def _ranged(self, estimate: Estimate) -> str:
+        low, high = map(self._sum, estimate.interval())
+        return f"{self._sum(abs(estimate.value))} (90% interval for the change: {low} to {high})"
 
     @property
     def _costs_profit(self) -> bool:
@@ -190,8 +208,3 @@ class Review:
 
 def _moved(change: float) -> str:
     return "raised" if change >= 0 else "lowered"
-
-
-def _ranged(estimate: Estimate) -> str:
-    low, high = map(money, estimate.interval())
-    return f"{money(abs(estimate.value))} (90% interval for the change: {low} to {high})"

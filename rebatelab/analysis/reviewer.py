@@ -26,6 +26,7 @@ from rebatelab.sales import as_names, as_sales, read_products, read_sales
 from rebatelab.sales.sheet import Options
 
 _UNKNOWN = Estimate(math.nan, math.nan)
+_MUCH = 0.05  # of the spend; less is well inside the interval of any gain
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class _Measured:
     products: Mask  # those that the estimates cover
     usual: Floats  # the units expected at the low rate, by product and period
     notes: list[Note]
+    partial: bool = False
 
 
 def review(
@@ -140,6 +142,7 @@ def review(
         promised=None if np.isnan(promised).any() else float(promised.sum()) - fee,
         promised_spend=None if np.isnan(run.spend).any() else float(run.spend.sum()) + fee,
         followed=panel.followed,
+        partial=measured.partial,
         notes=(*record_notes(panel, departed), *measured.notes),
     )
 
@@ -209,7 +212,8 @@ def _by_draw(books: _Books) -> _Measured:
     whole, known = np.ones(len(price)), not np.isnan(books.margin[covered]).any()
     paid = books.outlay * panel.paid
     drawn = books.outlay * price[:, None] * panel.units[:, EARLIER:] * dose * counted
-    if panel.followed and (rest := paid.sum() - drawn.sum()) > 0.05 * paid.sum():
+    rest = paid.sum() - drawn.sum()
+    if partial := bool(panel.followed and rest > _MUCH * paid.sum()):
         outside = (
             f"{money(rest)} of the spend went on rebates that the draw did not choose, so the gain "
             f"leaves them out. A plan with {option('holdout')} measures all of its own."
@@ -224,6 +228,7 @@ def _by_draw(books: _Books) -> _Measured:
         covered,
         (model.fitted * np.exp(-model.slope * model.dose))[:, EARLIER:],
         notes,
+        partial,
     )
 
 

@@ -47,6 +47,9 @@ class Demand:
         that it was given, and whether it fell in an `event`.
     calibration : Calibration or None
         The rolling backtests by which intervals are scaled.
+    randomized_share : (float, float) or None
+        With a `schedule`: the 90% interval for the share of the history's lift that its randomized
+        periods show.
 
     The other fields serve the planner. Their arrays are in the order of `products`.
     """
@@ -70,6 +73,7 @@ class Demand:
         default_factory=lambda: pd.DataFrame(columns=["product", "rate", "periods"], dtype=int)
     )
     longest_promotion: float = 0.0  # days
+    randomized_share: tuple[float, float] | None = None
     shop_sales: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight", "event"])
     )

@@ -67,10 +67,11 @@ class Design:
                 f"The plan has no rebate to withhold, so it will measure nothing. Use {trial}."
             )
             return [Note(nothing, math.inf)]
-        said = f"The review should measure the gain to within ±{money(self.reach)} (90% interval)."
+        reach = money(self.reach, self.stake)
+        said = f"The review should measure the gain to within ±{reach} (90% interval)."
         if self.holdout:
             together = ", and rivals together" if self.grouped else ""
-            cost = f"about {money(self.cost)}" if self.cost > 0 else "none"
+            cost = f"about {money(self.cost, self.stake)}" if self.cost > 0 else "none"
             said = (
                 f"Each rebate is withheld in a random {self.holdout:.0%} of its periods{together}, "
                 f"which should cost {cost} of the gain. {said}"

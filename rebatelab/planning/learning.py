@@ -53,7 +53,8 @@ def updated(demand: Demand, measured: Estimate | None) -> Demand:
         math.inf,
     )
     warn(note)
-    return replace(_scaled(demand, share), notes=(*demand.notes, note))
+    scaled = _scaled(demand, replace(share, error=_doubt(measured)))
+    return replace(scaled, notes=(*demand.notes, note), randomized_share=(low, high))
 
 
 def posterior(measured: Estimate) -> Estimate:
@@ -61,6 +62,18 @@ def posterior(measured: Estimate) -> Estimate:
     weight, means, errors = _mixture(measured)
     mean = float(weight @ means)
     return Estimate(max(mean, 0.0), float(weight @ (errors**2 + (means - mean) ** 2)) ** 0.5)
+
+
+def _doubt(measured: Estimate) -> float:
+    """The error of the posterior mean, for a plan's intervals.
+
+    Those of a first plan take the history to be right. A trial that has shown nothing yet must not
+    widen them, so the other case counts only by the weight that the trial has added to it.
+    """
+    weight, means, errors = _mixture(measured)
+    added = max(2 * weight[1] - 1, 0)
+    squares = errors**2 + (means - posterior(measured).value) ** 2
+    return float(np.array([1 - added, added]) @ squares) ** 0.5
 
 
 def stake(measured: Estimate, break_even: float) -> float:

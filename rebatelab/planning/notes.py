@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 def notes_on(plan: "Plan") -> tuple[Note, ...]:
     campaign, table, notes = plan.campaign, plan.table, []
     if (left := plan.budget - plan.spend - plan.trial_spend) > 0.005 * plan.budget:
-        notes.append(Note(_unspent(campaign, left, plan.cause_codes, plan.multiplier), left))
+        text = _unspent(campaign, left, plan.cause_codes, plan.multiplier)
+        if plan.progress is not None and plan.progress.held_back:
+            text = (
+                f"{money(left, plan.budget)} of the budget is held back, because the randomized "
+                "periods put in doubt that the rebates pay."
+            ) + " A later replan frees it if they prove to." * (not plan.stopped)
+        notes.append(Note(text, left))
     if plan.gap is not None:
         text = f"Unrounded rates would add at most {money(plan.gap)} {campaign.objective}."
         notes.append(Note(text, plan.gap))
@@ -51,7 +57,9 @@ def notes_on(plan: "Plan") -> tuple[Note, ...]:
 
 
 def caution(plan: "Plan") -> str:
-    """What to do when the evidence is weak."""
+    """What to do when the evidence is weak, or a trial speaks against the rebates."""
+    if plan.stopped:
+        return "Stop the rebates: the randomized periods show too little lift for them to pay."
     weak = "The evidence that rebates pay here is too weak to act on"
     if plan.trial_spend or (plan.design and plan.design.stake):
         return f"{weak}, so take this plan as a trial, and its figures as a best guess."

@@ -21,7 +21,6 @@ from rebatelab.planning.settings import PlanSettings
 from rebatelab.planning.wording import labels, sentences
 
 _NAME = 40  # characters shown, since some shops write a paragraph
-_WHOLE_SUMS = 200  # the budget from which the headline drops the cents
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Progress:
     elapsed: float
     spent: float
     path: pd.Series  # cumulative spend, by the day of the campaign on which each period ends
+    held_back: float = 0.0  # not planned with, while a trial puts in doubt that the rebates pay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +61,8 @@ class Plan:
         The share of the measured lift that must be real for the plan not to lose.
     weak : bool
         Whether the evidence is too weak to act on without a trial.
+    stopped : bool
+        Whether it gives no rebates because randomized periods did not show the history's lift.
     causes : Series
         A few words by product on what decided its rate, for counting.
     headline, notes : sequence of str
@@ -224,10 +226,19 @@ class Plan:
         """What to know before acting on the plan."""
         return notes_on(self)
 
+    @property
+    def stopped(self) -> bool:
+        shown = self.demand.randomized_share
+        if shown is None or self.table["rate"].any() or self.trial_spend:
+            return False
+        return shown[1] < 1 or bool(self.progress and self.progress.held_back)
+
     @cached_property
     def weak(self) -> bool:
         """Whether a decisive check has failed, or the history does not show that rebates pay."""
         campaign, checks = self.campaign, self.checks
+        if self.stopped:
+            return False
         if checks is not None and (~checks["ok"] & checks.get("decisive", True)).any():
             return True
         if campaign.highest is None or self.budget <= campaign.fee:
@@ -245,8 +256,7 @@ class Plan:
         rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
 
         def rounded(amount: float) -> str:
-            # Beside large sums, cents would only claim a precision that no forecast has.
-            return money(round(amount) if self.budget >= _WHOLE_SUMS else amount)
+            return money(amount, self.budget)
 
         outcome = f"Revenue {rounded(self.revenue)}"
         if rebated or self.gain:
@@ -264,9 +274,9 @@ class Plan:
         if self.multiplier >= 0.005:
             lines[-1] += f" One more unit of budget would earn {self.multiplier:.2f}."
         if (now := self.progress) is not None:
-            so_far = f"{money(now.spent)} of {money(now.budget)} is spent"
+            so_far = f"{rounded(now.spent)} of {money(now.budget)} is spent"
             lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
-        return [caution(self), *lines] if self.weak else lines
+        return [caution(self), *lines] if self.weak or self.stopped else lines
 
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading."""

@@ -91,12 +91,13 @@ def steer(
     if now > first:
         rest = _affordable(rest, left, budget - spent)
     plan = full_plan(rest, left) if running is None else _revised(rest, left, running)
-    if running is not None and (held := _held_back(plan, measured)):
-        plan = _revised(plan.campaign, left - held, running)
+    if (held := _held_back(plan, measured)) and running is not None:
+        plan = replace(_revised(plan.campaign, left - held, running), budget=left)
     table = plan.table.copy()
     table.insert(list(table).index("rate") + 1, "previous_rate", previous)
     path = pd.Series(paid[inside > 0]).groupby(ends[inside > 0] - first).sum().cumsum() + fee_paid
-    progress = Progress(pd.Timestamp(first, unit="D"), days, budget, now - first, spent, path)
+    began = pd.Timestamp(first, unit="D")
+    progress = Progress(began, days, budget, now - first, spent, path, held)
     return replace(plan, table=table, progress=progress)
 
 
@@ -136,15 +137,7 @@ def _held_back(plan: Plan, measured: Estimate | None) -> float:
     if measured is None or plan.break_even is None:
         return 0.0
     doubted = (1 - stake(measured, plan.break_even)) * (plan.spend - least_budget(plan.campaign))
-    if doubted <= 0:
-        return 0.0
-    held = plan.budget - plan.spend - plan.trial_spend + doubted
-    text = (
-        f"The randomized periods put in doubt that the rebates pay, so {money(held)} of the "
-        f"{money(plan.budget)} left is held back. A later replan frees it if they prove to."
-    )
-    warn(Note(text, math.inf))
-    return held
+    return plan.budget - plan.spend - plan.trial_spend + doubted if doubted > 0 else 0.0
 
 
 def _affordable(campaign: Campaign, left: float, balance: float) -> Campaign:

@@ -34,8 +34,8 @@ def recommendation(plan: Plan) -> None:
         opening = "**Run this campaign as a trial:** the history alone is too weak to act on. "
     trial = option("explore", 0.2) if rebated.empty else option("holdout", HOLDOUT)
     if rebated.empty:
-        why = "" if plan.weak else " ".join(plan.notes[:1])
-        but = "beyond the trial's " * (plan.schedule is not None)
+        why = "" if plan.weak else " ".join((plan.headline if plan.stopped else plan.notes)[:1])
+        but = "beyond the trial's " * bool(plan.trial_spend)
         offer = (
             "Offer no rebates {but}for {days}."
             if plan.weak
@@ -200,7 +200,7 @@ def other_budgets(plan: Plan) -> None:
 
 def next_steps(plan: Plan) -> None:
     """The rest of the loop: a holdout if there is none, then replan and review."""
-    if plan.schedule is not None:
+    if plan.schedule is not None and not plan.stopped:
         steps = [
             "Follow the schedule exactly. It gives every product's rate in each period, and "
             "chance picked the periods that differ.",
@@ -216,7 +216,7 @@ def next_steps(plan: Plan) -> None:
             "withheld in a random one of every four weeks, and review measures what it earned.",
             "Each week, run replan. It corrects the rates from the sales so far.",
         ]
-    elif plan.progress is not None and not plan.budget:
+    elif plan.progress is not None and (plan.stopped or not plan.budget):
         steps = ["End the rebates, and run review to see what they earned."]
     elif not plan.weak:
         steps = ["Keep to your regular prices, or plan again with other limits or another budget."]

@@ -67,14 +67,14 @@ def period_by_period(review: Review) -> None:
             "changed, such as the season or advertising, shows here as if the rebates had done it."
         )
         return
-    low, high = map(money, review.interval("lift"))
+    low, high = (money(end, review.spend) for end in review.interval("lift"))
     worth = " In all it is worth {lift} at regular prices (90% interval: {low} to {high})."
     say(
         "Chance alone decided which products were on which line in each period, so a busy or a "
         "quiet week favours neither. The gap between the lines is the lift."
         + worth
         * (review.followed and not math.isnan(review.gain)),
-        lift=money(review.lift.value),
+        lift=money(review.lift.value, review.spend),
         low=low,
         high=high,
     )

@@ -164,6 +164,20 @@ def test_the_verdict_follows_the_intervals(slope, said):
     assert said in Case(slope=slope).review().verdict
 
 
+def test_a_broken_promise_calls_for_a_replan(case):
+    early = case.sales[case.sales["date"] < BEGINS + pd.Timedelta(weeks=4)]
+    assert case.review(early).advice.startswith("Keep")
+    assert rl.review(early, case.schedule.assign(promised_gain=1e4)).advice.startswith("Replan")
+
+
+def test_the_verdict_covers_only_the_rebates_that_the_draw_chose(case):
+    deeper = Case(run=lambda rate: np.maximum(rate, RATE / 2))
+    schedule = deeper.schedule.assign(low_rate=RATE.ravel() / 2, rate=deeper.rate.ravel())
+    result = rl.review(deeper.sales, schedule)
+    assert "randomized rebates" in result.verdict and "did not choose" in str(result)
+    assert "randomized" not in case.review().verdict
+
+
 def test_without_a_schedule_it_compares_with_a_forecast_and_says_so(case):
     result = rl.review(case.sales, start=BEGINS, days=42)
     since = (case.sales["date"] - BEGINS).dt.days

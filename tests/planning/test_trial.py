@@ -12,7 +12,7 @@ import rebatelab as rl
 from rebatelab.planning import PlanSettings
 from rebatelab.planning.design import balanced_draw
 from rebatelab.planning.experiment import Estimate
-from rebatelab.planning.learning import learn, posterior, stake
+from rebatelab.planning.learning import learn, posterior, stake, updated
 from rebatelab.planning.schedule import read_schedule
 from rebatelab.planning.steering import steer
 from rebatelab.sales import write_table
@@ -188,7 +188,8 @@ def test_steering_stops_rebates_that_only_the_history_supports():
     schedule = rl.allocate(rl.fit(shop.sales), shop.budget, 84, holdout=0.25).schedule
     sales = shop.run(schedule, 4)
     assert rl.allocate(rl.fit(sales), shop.budget, 56).spend > 0.9 * shop.budget
-    assert steered(shop, schedule, 4).spend == 0
+    revised = steered(shop, schedule, 4)
+    assert revised.spend == 0 and str(revised).startswith("Stop") and "explore" not in str(revised)
 
     sales = shop.run(schedule)
     assert rl.allocate(learn(rl.fit(sales), sales, [schedule]), shop.budget, 84).spend == 0
@@ -199,8 +200,26 @@ def test_steering_holds_back_budget_while_the_trial_leaves_the_gain_in_doubt(
 ):
     whole = steered(shop, plan.schedule, 4)
     monkeypatch.setattr("rebatelab.planning.steering.stake", lambda *measured: 0.5)
-    with pytest.warns(rl.DataWarning, match="held back"):
-        assert steered(shop, plan.schedule, 4).spend == approx(whole.spend / 2, rel=0.02)
+    half = steered(shop, plan.schedule, 4)
+    assert half.spend == approx(whole.spend / 2, rel=0.02) == half.progress.held_back
+    assert half.budget == whole.budget and "held back" in str(half)
+
+
+def test_a_trial_that_has_shown_nothing_yet_leaves_the_interval_as_it_was(shop, demand):
+    plans = [rl.allocate(updated(demand, m), shop.budget, 84) for m in (None, Estimate(1.0, 5.0))]
+    before, after = (np.ptp(each.interval()) for each in plans)
+    assert 0.8 * before < after < 2 * before and not plans[1].weak
+    against = rl.allocate(updated(demand, Estimate(0.6, 0.15)), shop.budget, 84)
+    assert np.ptp(against.interval()) / against.gain > 2 * before / plans[0].gain
+
+
+def test_a_shop_that_never_had_a_rebate_can_plan_from_its_trial():
+    shop = make_shop("clean", 3, promoted=0.0, **SMALL)
+    schedule = rl.plan(shop.sales, shop.budget, 84, explore=1.0).schedule
+    sales = shop.run(schedule, 4)
+    assert not rl.plan(sales, shop.budget, 28).checks.loc["one event", "ok"]
+    later = rl.plan(sales, shop.budget, 28, schedule=schedule)
+    assert not later.weak and later.spend > 0
 
 
 def test_steering_goes_on_with_an_exploring_trial():

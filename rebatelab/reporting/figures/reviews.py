@@ -26,14 +26,14 @@ def plot_review(review: Review, categories: int = 8) -> Picture:
     names = ["Whole campaign", *table.index]
     measured = [(review.gain, *review.interval()), *table[["gain", "low", "high"]].to_numpy()]
     promised = np.array([review.promised, *table["promised"]], float)
-    title = f"The measured gain is {money(review.gain)}"
+    title = f"The measured gain is {money(review.gain, review.spend)}"
     if not review.randomized:
         side = "above" if review.gain >= 0 else "below"
-        title = f"Revenue was {money(abs(review.gain))} {side} its forecast"
+        title = f"Revenue was {money(abs(review.gain), review.spend)} {side} its forecast"
     elif np.isnan(review.gain):
         title = "It is too early to measure the gain"
     elif review.promised is not None:
-        title += f", against {money(review.promised)} promised"
+        title += f", against {money(review.promised, review.spend)} promised"
     shows = "The gain with its 90% interval, in all and by category."
     figure, [axes] = canvas(title, shows, 1.9 + 0.36 * len(names))
     for row, values in enumerate(measured):
