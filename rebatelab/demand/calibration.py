@@ -23,6 +23,7 @@ class Calibration:
     by_depth : DataFrame
         By band of rates, over all windows: how many `periods` of a product had such a rate, and
         their `lift` and `forecast_lift`, as shares of what they would have sold without it.
+        Slow sellers are left out, since their rates are unknown on most days.
     """
 
     days: float

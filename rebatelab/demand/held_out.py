@@ -99,6 +99,8 @@ class Window:
     future: pd.DataFrame
     average: Floats  # for each future row, its product's mean units in the past
     days: float
+    steady: bool  # the products sell in most periods, so their rates are known
+    evenly: bool = False  # every row pays the window's mean rate
 
     @classmethod
     def at(cls, sales: pd.DataFrame, rows: pd.DataFrame, first: int, days: float) -> "Window":
@@ -115,16 +117,29 @@ class Window:
         held = ~before & (day < first + days - 3 * (days % 1 > 0)) & (listed > 0) & (selling > 0)
         # A period without a sale does not show its rate, so steady sellers make the fairer test.
         steady = held & (listed >= periods * 2 / 3)
-        if units[steady].sum() > 0.2 * units[held].sum():
+        enough = bool(units[steady].sum() > 0.2 * units[held].sum())
+        if enough:
             held = steady
         if not held.any():
             raise SalesError("No product was on sale both before and during the held-out days.")
-        return cls(past, rows[held], sold[held] / periods[held], days)
+        return cls(past, rows[held], sold[held] / periods[held], days, enough)
+
+    def as_planned(self, demand: Demand) -> "Window":
+        """The rows on which a plan made from `demand` can fairly be judged.
+
+        A plan gives nothing to a product that seems gone. And a slow seller's promotions look
+        longer than they were, since its empty days take the rate of the nearest sale. That would
+        overstate the forecast of spend, so its rebates are spread evenly over the window.
+        """
+        kept = self.future["product"].isin(demand.products[demand.facts.selling]).to_numpy()
+        future, average = self.future[kept], self.average[kept]
+        return replace(self, future=future, average=average, evenly=not self.steady)
 
     @property
     def rebate(self) -> Floats:
         """Per unit, in each future row."""
-        return (self.future["price"] * self.future["rate"]).to_numpy()
+        price, rate = self.future["price"], self.future["rate"]
+        return (price * (rate.mean() if self.evenly else rate)).to_numpy()
 
     def fit(self, settings: FitSettings) -> Demand:
         past = self.past

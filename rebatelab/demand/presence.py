@@ -7,7 +7,7 @@ The silence before the first sale is judged likewise, and tells a launch. Time r
 the product's category, so closed days and a dead season do not count against it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -62,12 +62,14 @@ class _Sales:
     last: Ints
     off_start: Ints
     off_days: Ints
+    recurs: Mask  # the off-season is seen in a second year
 
 
 def presence_of(histories: Parts, calendar: Calendar, categories: pd.Index) -> Presence:
     surveys = list(histories.gather(_survey, calendar, categories))
     sales = joined(survey[0] for survey in surveys)
     peers, pauses = (sum(survey[k] for survey in surveys) for k in (1, 2))
+    sales = replace(sales, off_days=sales.off_days * _credible(sales, peers, calendar))
     off_start, off_days = _with_seasonal_categories(sales, calendar)
 
     def periods(start: Ints, stop: Ints, slack: int = 0) -> Floats:
@@ -143,28 +145,45 @@ def _survey(
     after = after[after != (ends - count)[owner[after]]]
     after = after[run[after] * pace[owner[after]] > SURPRISING]
 
-    # A product's longest silence is an off-season if it is nearly as silent in other years.
+    # A product's longest silence may be an off-season, unless it sold then in other years.
     begin = calendar.day(period[after - 1] + 1)
     days = calendar.day(period[after]) - begin
     long = np.flatnonzero((days >= _OFF_SEASON_DAYS) & (days < YEAR))
     long = long[np.argsort(days[long], kind="stable")]
     off_start, off_days = np.zeros((2, len(count)), int)
     off_start[owner[after[long]]], off_days[owner[after[long]]] = begin[long], days[long]
+    recurs = np.zeros(len(count), bool)
     if len(long):
         core = off_start + _SLACK_DAYS, np.maximum(off_days - 2 * _SLACK_DAYS, 0)
         other_years = _days_within(*core, calendar.first_day, calendar.next_day) - core[1]
         inside = (calendar.day(period) - core[0][owner]) % YEAR < core[1][owner]
         daily = count / np.maximum((last - first + 1) * calendar.period_days - off_days, 1)
         strays = np.bincount(owner, inside, len(count))
-        off_days *= (other_years >= _SLACK_DAYS) & (strays < 0.1 * daily * other_years)
+        off_days *= strays <= 0.1 * daily * other_years
+        recurs = (other_years >= _SLACK_DAYS) & (off_days > 0)
 
-    pauses = after[(off_days[owner[after]] == 0) | (days < _OFF_SEASON_DAYS)]
-    sales = _Sales(category, count, first, last, off_start, off_days)
+    pauses = after[~recurs[owner[after]] | (days < _OFF_SEASON_DAYS)]
+    sales = _Sales(category, count, first, last, off_start, off_days, recurs)
     return (
         sales,
         1.0 * cells.reshape(-1, periods),
         1.0 * np.bincount(run[pauses], None, periods + 1),
     )
+
+
+def _credible(sales: _Sales, peers: Floats, calendar: Calendar) -> Mask:
+    """Whether a long silence is an off-season, and not a break in supply or in the record.
+
+    One that the file shows only once must last half a year or be shared by the whole category.
+    """
+    core = sales.off_start + _SLACK_DAYS, sales.off_start + sales.off_days - _SLACK_DAYS
+    start, stop = (np.clip(calendar.index(day), 0, len(calendar)) for day in core)
+    so_far = np.pad(np.cumsum(peers, axis=1), ((0, 0), (1, 0)))
+    alone = np.bincount(sales.category)[sales.category] == 1
+    shared = (so_far[sales.category, stop] == so_far[sales.category, start]) & ~alone
+    opened = np.append(0, np.cumsum(calendar.recorded))
+    shop_open = opened[stop] - opened[start] > calendar.opening.mean() * (stop - start) / 2
+    return sales.recurs | (shop_open & (shared | (sales.off_days > YEAR / 2)))
 
 
 def _with_seasonal_categories(sales: _Sales, calendar: Calendar) -> tuple[Ints, Ints]:

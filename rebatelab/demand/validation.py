@@ -186,13 +186,14 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
             then = window.fit(settings)
         except SalesError:  # too little had been sold by then
             continue
-        if then.period != demand.period:
+        window = window.as_planned(then)
+        if then.period != demand.period or not window.rebate.any():
             continue
         units = then.predict(window.future).to_numpy()
         mean, variance = window.spend(then, units)
         real, date = window.future["units"] @ window.rebate, pd.Timestamp(first, unit="D")
         spends[date] = real, mean, standardized(real, mean, variance)
-        bands[date] = window.lift(then, units)
+        bands[date] = window.lift(then, units) * window.steady
     if not spends:
         return demand
     sums = pd.concat(bands, names=["origin"])

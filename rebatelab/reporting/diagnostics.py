@@ -75,7 +75,7 @@ def what_not_to_trust(plan: Plan) -> None:
 def backtest_by_depth(plan: Plan) -> None:
     record = plan.demand.calibration
     if record is None or (bands := record.by_depth.dropna()).empty:
-        say("The history has too few weeks or promotions to test each depth of rebate.")
+        say("The history has too few weeks, sales or promotions to test each depth of rebate.")
         return
     shown = bands[["forecast_lift", "lift"]].map("{:+z.0%}".format)
     shown.columns = ["forecast lift", "real lift"]
