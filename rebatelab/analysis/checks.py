@@ -59,8 +59,11 @@ def checked(
     before = _mean_rate(panel, range(-month, 0))
     # The very next step is skipped: a slow seller's rows do not show the day a promotion began.
     after = _mean_rate(panel, range(2, month + 2))
-    own, *_, dip, placebo = panel.regress([*base, before, after], every)
-    borrowed = _borrowed_share(panel, own, dip)
+    own, *_, placebo = panel.regress([*base, before, after], every)
+    # Empty weeks take the rate of the nearest sale, which would pass for a dip after a promotion.
+    steady = panel.only(panel.steady[:, None])
+    lift, *_, dip, _ = steady.regress([*base, before, after], every)
+    borrowed = _borrowed_share(steady, lift, dip)
     borrowing = _borrowing(borrowed, dip, demand.settings.past_demand)
     if not borrowing.ok:
         plan = replace(plan, borrowed=borrowed)

@@ -20,6 +20,7 @@ _FEWEST_WEEKS = 12  # a shorter daily history is kept in days
 _NOVELTY_DAYS = 42  # a new product sells for being new
 _CLEARANCE_DAYS = 84  # one that is about to go is marked down because it has stopped selling
 _UNUSUAL_WAIT = 4  # times the usual, which chance brings about once in fifty
+_STEADY = 0.9  # the share of steps with a row; a Poisson seller of two or three a step
 _NEWTON_STEPS = 12
 
 
@@ -47,6 +48,7 @@ class Panel:
     units: Floats
     rate: Floats
     columns: dict[str, Floats]  # the means of the user's columns
+    steady: Mask  # by product: the file shows its rate in nearly every step
 
     @classmethod
     def of(
@@ -63,7 +65,8 @@ class Panel:
 
         exposure, units = total(None), total(rows["units"])
         means = {name: ratio(total(rows[name]), exposure) for name in ["rate", *columns]}
-        panel = cls(products, calendar, length, exposure, units, means.pop("rate"), means)
+        rate, steady = means.pop("rate"), _steady(sales, products, calendar, length, exposure)
+        panel = cls(products, calendar, length, exposure, units, rate, means, steady)
 
         sold = units > 0
         launched = _edge(sold, _NOVELTY_DAYS / panel.days)
@@ -147,6 +150,16 @@ class Panel:
             else Estimate(0.0, np.inf, np.zeros(steps))
             for k, size in enumerate(sizes)
         ]
+
+
+def _steady(
+    sales: pd.DataFrame, products: pd.Index, calendar: Calendar, length: int, exposure: Floats
+) -> Mask:
+    place = products.get_indexer(sales["product"])
+    step = calendar.index(days_of(sales["date"])) // length
+    listed = np.zeros(exposure.shape, bool)
+    listed[place[place >= 0], step[place >= 0]] = True
+    return listed.sum(1) >= _STEADY * (exposure > 0).sum(1)
 
 
 def _edge(sold: Mask, steps: float) -> Mask:

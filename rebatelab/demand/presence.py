@@ -20,6 +20,7 @@ from rebatelab.demand.parts import Parts
 YEAR = 365
 # The prior on the hazard: five withdrawals in ten product-years. Launches have the same.
 _PRIOR_EXITS, _PRIOR_DAYS = 5.0, 3650.0
+_HAZARD_DAYS = 63  # shops drop many lines at once, so the hazard is that of the latest weeks
 # The prior on pauses: one a year, of half a week on average.
 _PAUSE_DAYS = 3.5
 # A product's pace drifts, so however many its sales, the pace is known only to about a third.
@@ -103,11 +104,11 @@ def presence_of(histories: Parts, calendar: Calendar, categories: pd.Index) -> P
         unseen = shape / (pace * (shape - 1)) * (1 - base * accident) * ratio(silence, felt)
         unseen += 0.5 * (silence > 0)
         exits = _PRIOR_EXITS / _PRIOR_DAYS * step
+        recent = np.clip(_HAZARD_DAYS / step - silence, 0, span)  # periods at risk
         for _ in range(10):  # EM for the hazard
             total = accident + pause + exits * unseen
-            exits = (_PRIOR_EXITS + (exits * unseen / total).sum()) / (
-                _PRIOR_DAYS / step + span.sum()
-            )
+            left = (exits * unseen / total) @ (recent > 0)
+            exits = (_PRIOR_EXITS + left) / (_PRIOR_DAYS / step + recent.sum())
         return accident / total, (accident + pause) / total
 
     none, end = np.zeros_like(sales.first), np.full_like(sales.first, len(calendar))

@@ -89,6 +89,14 @@ def test_borrowing_is_measured_and_lowers_the_interval():
     assert f"is {plan.interval()[0]:,.0f} to" in plan.checks["finding"]["evidence"]
 
 
+def test_slow_sellers_unknown_rates_fail_no_check_and_widen_no_interval():
+    for seed in range(2):
+        slow = shop(seed=seed, products=150, units=0.1, weekly=False).sales
+        plan = rl.plan(slow.query("units > 0"), budget=1000, days=84)
+        assert failed(plan) == []
+        assert plan.demand.calibration.scale < 2
+
+
 def test_clearance_is_not_taken_for_borrowing_or_a_failed_forecast():
     assert failed(check(shop("clearance", cleared=0.3).sales, backtests=True)) == []
 

@@ -136,3 +136,12 @@ def test_a_crowd_at_one_shop_wide_sale_does_not_widen_later_intervals(week):
     rate = np.where(crowd, 0.25, promotions(rng, 30, 60, 1, share=0.15))
     sales = table(rng.poisson(30 * np.exp(3 * rate + crowd)), rate, freq="7D")
     assert calibrated(rl.fit(sales), sales, 84).calibration.scale < 2
+
+
+def test_goods_that_came_back_unforeseen_do_not_widen_later_intervals():
+    rng = np.random.default_rng(0)
+    summer = np.isin(pd.date_range("2024-01-01", periods=61, freq="7D").month, range(3, 11))
+    rate = promotions(rng, 30, 61, 1)
+    level = np.where((np.arange(30)[:, None] < 10) & summer, 0, 30)
+    sales = table(rng.poisson(level * np.exp(3 * rate)), rate, freq="7D").query("units > 0")
+    assert calibrated(rl.fit(sales), sales, 84).calibration.scale < 2

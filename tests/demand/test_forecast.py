@@ -138,6 +138,14 @@ def test_the_same_silence_is_withdrawal_for_a_busy_product_and_chance_for_a_slow
     assert "not sold for 35 days" in rl.allocate(demand, 100, 28).table["reason"].iloc[0]
 
 
+def test_slow_sellers_that_were_dropped_together_are_doubted_more(rng):
+    units = rng.poisson(0.15, (200, 364))
+    units[:60, -25:] = 0
+    demand = rl.fit(table(units, 0.0).query("units > 0"))
+    assert demand.table["presence"].iloc[:60].mean() < 0.8
+    assert demand.table["presence"].iloc[60:].mean() > 0.9
+
+
 def test_a_stall_that_opens_twice_a_week_keeps_its_products_and_its_pace(rng):
     market_day = np.isin(np.arange(182) % 7, [2, 5])
     sales = table(rng.poisson(2, (15, 182)) * market_day, 0.0).query("units > 0")
@@ -152,6 +160,19 @@ def test_seasonal_goods_come_back_in_their_season(rng):
     demand = rl.fit(weekly_shop(rng, factor).query("units > 0"))
     assert ahead(demand, "2026-03-02", 28)[:3] == approx(0)
     assert ahead(demand, "2026-06-01", 28)[:3] == approx(200, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("months", "category", "expected"),
+    [(range(3, 11), "all", 0), (range(3, 7), "coats", 0), (range(3, 7), "all", 200)],
+    ids=["most of a year", "a whole category", "a break in supply"],
+)
+def test_a_silence_seen_once_can_be_an_off_season(rng, months, category, expected):
+    winter = np.arange(20)[:, None] < 3
+    factor = np.where(winter, ~np.isin(dates(61).month, months), 1)
+    sales = weekly_shop(rng, factor, category=np.where(winter, category, "all"))
+    demand = rl.fit(sales.query("units > 0"))
+    assert ahead(demand, "2025-04-07", 28)[:3] == approx(expected, rel=0.12)
 
 
 def test_shallow_rebates_are_promised_what_shallow_ones_did(rng):
