@@ -67,12 +67,20 @@ def tried(
 
 
 def _score(
-    advice: Advice, options: Options, read: Callable[[Options, Notes], pd.DataFrame]
+    advice: Advice,
+    options: Options,
+    read: Callable[[Options, Notes], pd.DataFrame],
+    further: bool = True,
 ) -> float | None:
     """How steady the prices are under this advice, or None if it does not give a sound table."""
     notes = Notes()
     try:
         lines = read(advice.applied_to(options), notes)
+    except UntriedError as error:  # it is as good as the best answer to the next question
+        answers = [each for each in error.advice if further and each.role and not each.guess]
+        after = advice.applied_to(options)
+        scores = [_score(replace(each, guess=advice.guess), after, read, False) for each in answers]
+        return max((score for score in scores if score is not None), default=None)
     except AmbiguityError:  # it leads on to the next question, and so to no wrong table
         return 0.0 if advice.role == "discount" or not advice.guess else None
     except InputError:

@@ -7,9 +7,11 @@ from rebatelab.sales.discounts import apply_discount, exact, possible_kinds
 from rebatelab.sales.layouts import PLAIN
 from rebatelab.sales.periods import nearest
 from rebatelab.sales.quantities import ENOUGH_LINES, MOSTLY, sample
-from rebatelab.sales.reconcile import PER_LINE, ROUNDING, agree, misses
-from rebatelab.sales.roles import DISCOUNTS, MONEY
+from rebatelab.sales.reconcile import PER_LINE, PER_UNIT, ROUNDING, agree, misses
+from rebatelab.sales.roles import DISCOUNTS, MONEY, key
 from rebatelab.sales.sheet import Options, Sheet
+
+RARELY = 0.02  # a price that fewer of the lines were sold at is not the shop's regular one
 
 
 def per_unit(sheet: Sheet, role: str) -> Floats:
@@ -23,7 +25,9 @@ def discount_role(sheet: Sheet) -> str | None:
 def before_and_after(sheet: Sheet, options: Options) -> tuple[str | None, str | None]:
     """The roles of the amounts before the discount and after it, where the file has them."""
     if not options.columns.keys() & MONEY:
+        _rate_as_price(sheet, options)
         _gross_with_tax(sheet)
+        _never_charged(sheet)
         if sheet.layout is PLAIN and (role := discount_role(sheet)) and role != "order_discount":
             _markdown_beside_discount(sheet, options, role)
             _by_usual_price(sheet, options, role)
@@ -39,6 +43,43 @@ def before_and_after(sheet: Sheet, options: Options) -> tuple[str | None, str | 
         if paid_too and (np.abs(sheet[role]) > 0).any():
             before = None
     return before, after
+
+
+def forget_empty(sheet: Sheet) -> None:
+    """An empty column of amounts must not stand in for one that is filled."""
+    roles = [role for role in MONEY if role in sheet]
+    if len(roles) + bool(discount_role(sheet)) > 2:
+        empty = [role for role in roles if np.isnan(sheet[role]).all()]
+        sheet.forget(*empty * (empty != roles))
+
+
+def _rate_as_price(sheet: Sheet, options: Options) -> None:
+    """On an invoice, the "Rate" is the price of one unit."""
+    if "rate" not in sheet or "rate" in options.columns or any(r in sheet for r in PER_UNIT):
+        return
+    if key(sheet.headers["rate"]) == "rate" and "%" not in sheet.units["rate"]:
+        line = next(role for role in PER_LINE if role in sheet)
+        if np.mean((sheet["rate"] > 0) & agree(sheet["rate"], per_unit(sheet, line))) > 1 - MOSTLY:
+            sheet.rename("rate", "price")
+
+
+def _never_charged(sheet: Sheet) -> None:
+    """A list price above the shop's own on every line is the maker's, or is that with tax."""
+    lower = next((role for role in ("price", "paid") if role in sheet), None)
+    if not (lower and "regular" in sheet) or len(sheet.cells) < ENOUGH_LINES:
+        return
+    share = ratio(sheet[lower], sheet["regular"], np.nan)
+    if np.mean(share < 1 - ROUNDING) < 1 - RARELY:
+        return
+    role = discount_role(sheet)
+    plain = ~(np.abs(sheet[role]) > 0) if role else None
+    if plain is None:
+        if lower == "price" and any(each in sheet for each in ("paid", "net")):
+            sheet.set_aside("regular", idle=True)
+    elif plain.sum() >= ENOUGH_LINES and not plain.all():
+        sheet.set_aside("regular", idle=True)
+        if lower == "paid":  # its other lines will show whether it has the discount taken off
+            sheet.rename("paid", "price")
 
 
 def _gross_with_tax(sheet: Sheet) -> None:

@@ -224,7 +224,7 @@ def check_currency(sheets: Iterable[Sheet]) -> None:
                     codes[~codes.str.fullmatch(EMPTY, case=False)].str.lower().str.strip(".")
                 )
                 units = {unit if unit in CURRENCIES else unit[:3] for unit in units}
-            if role in sheet.headers and not role.startswith("keep:"):
+            if role in sheet.headers and not role.startswith(("keep:", "unused:")):
                 for unit in sorted(units if role == "currency" else units & CURRENCIES.keys()):
                     seen.setdefault(unit, f'{sheet.name}, column "{sheet.headers[role]}"')
     if seen and not set.intersection(*(CURRENCIES.get(unit, {unit}) for unit in seen)):

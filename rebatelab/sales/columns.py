@@ -8,9 +8,11 @@ from dataclasses import replace
 from rebatelab.errors import SalesError
 from rebatelab.sales.joins import could_complete, has_lines
 from rebatelab.sales.layouts import PLAIN, WITHOUT_DISCOUNTS, fits
-from rebatelab.sales.roles import AUTO, DATES, DISCOUNTS, MONEY, NAMES, key, keys, words
+from rebatelab.sales.loose import loosened
+from rebatelab.sales.roles import AUTO, DATES, DISCOUNTS, MONEY, NAMES, SKU, key, keys, words
 from rebatelab.sales.search import PERSONAL, Search
 from rebatelab.sales.sheet import Notes, Sheet
+from rebatelab.sales.unused import MAX_NAMED, looks_like
 from rebatelab.sales.wide import WIDE, is_wide
 
 MAX_SPARE = 30
@@ -22,7 +24,17 @@ OTHER_KEY = re.compile(
     "customer|client|buyer|user|store|shop|employee|staff|supplier|zip|post|phone"
 )
 STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
-STATUS = re.compile(".*status|(order|payment|fulfil+ment|line|item)state|statut|estado")
+STATUS = re.compile(
+    ".*(status|statut|estado)(code|name|text|description|commande|pedido)?|etat|stato|"
+    "(order|payment|fulfil+ment|line|item|sale|transaction|delivery)?(state|stage|outcome|result)"
+)
+CANCELLED = re.compile(
+    "(is|was|order|line|item)*(cancel+ed|void|voided|storniert)(flag|yn|date|at)?"
+)
+FORM = re.compile(
+    "(shoe|clothing|garment|item|product|pack|bottle|cup|drink|pizza|portion)(size|colou?r)|"
+    "(product)?(variant|variation)id"
+)
 NOT_OF_THE_SALE = re.compile(
     "customer|client|member|loyalty|marital|account|product|listing|stock|inventory|coupon|promo|"
     "discount|subscription|review|tax|return|refund|cancel|dispute|warranty|mail|sync"
@@ -43,6 +55,9 @@ class SalesSearch(Search):
         found = {f"keep:{n}": n for n, header in enumerate(headers) if header or n == 0}
         named = {role: headers[n] for role, n in found.items()}
         return Sheet(name, WIDE, named, False, self.notes), found
+
+    def read_as(self, headers: Sequence[str]) -> list[str]:
+        return loosened(headers, self.given)
 
     def worksheets(self, name: str, tops: Mapping[str, Sequence[str]]) -> list[str]:
         """The sheet of lines, first, and any sheets of their orders and products."""
@@ -66,10 +81,17 @@ class SalesSearch(Search):
         free = {key(each): n for n, each in reversed(list(enumerate(headers))) if n not in taken}
         labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
         if labels and "name" not in found:
-            found["label"] = labels[0]
+            # Followed by a variant, even a bare "Name" is not the customer's.
+            beside = found.get("variant") == labels[0] + 1 and "product" not in self.given
+            found[("name" if "product" in found else "product") if beside else "label"] = labels[0]
+        coded = "product" in found and SKU.search(key(headers[found["product"]]))
         for name, n in free.items():
             if STATUS.fullmatch(name) and not NOT_OF_THE_SALE.search(name):
                 found[f"progress:{n}"] = n
+            elif CANCELLED.fullmatch(name):
+                found.setdefault("cancelled", n)
+            elif FORM.fullmatch(name) and sheet.layout is PLAIN and not coded:
+                found.setdefault("variant", n)
         if self.options.timezone and (times := [n for k, n in free.items() if TIME.fullmatch(k)]):
             found["time"] = times[0]
         if "coupon" not in found and found.keys() & DISCOUNTS and sheet.layout is PLAIN:
@@ -80,6 +102,8 @@ class SalesSearch(Search):
             if n in used or not header or PERSONAL.search(key(header)):
                 continue
             sheet.unused.append(header)
+            if looks_like(header) and sum(r.startswith("unused") for r in found) < MAX_NAMED:
+                found[f"unused:{n}"] = n
             plain = " ".join(words(header[:200]))
             useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
             if len(sheet.spare) < MAX_SPARE and not useless:

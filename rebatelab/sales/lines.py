@@ -26,7 +26,8 @@ from rebatelab.sales.quantities import read_cost
 from rebatelab.sales.reconcile import TIP
 from rebatelab.sales.roles import AIDS, DATES, MONEY, NUMERIC, SKU, key
 from rebatelab.sales.sheet import Options, Sheet
-from rebatelab.sales.spare import kept, read_stock
+from rebatelab.sales.spare import NO, kept, read_stock
+from rebatelab.sales.unused import find_idle
 
 TOTAL = r"\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|合計)\W*"
 CANCELLED = (
@@ -34,6 +35,7 @@ CANCELLED = (
     r"abandoned|deleted|storniert|annul[ée]e?|(cancel|anul)ad[oa]|geannuleerd)([\W_].*)?"
 )
 STILL_SOLD = r"(not|non|never|partial|partially|partly)\b.*|.*cancel\w* (request|reject|declin).*"
+NOT_CANCELLED = rf"{EMPTY}|{NO}|f|nee|not .*|active|valid|ok|[0 .,:-]+"
 RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
 RETURNS = "of returns or refunds; the sales that they undo still count"
 # What is known of a line, but not of a product's day, and so stays out of the sales table.
@@ -135,14 +137,17 @@ def keep_sales(sheet: Sheet, options: Options) -> None:
 
     cancelled = np.zeros(len(sheet.cells), bool)
     for each in statuses:
-        cancelled |= matches(sheet.cells[each], CANCELLED) & ~matches(sheet.cells[each], STILL_SOLD)
+        says = matches(sheet.cells[each], CANCELLED) & ~matches(sheet.cells[each], STILL_SOLD)
+        cancelled |= says
+        if each.startswith("progress") and not says.any():  # a "State" may as well be Ohio
+            sheet.forget(each)
     if "cancelled" in sheet:
-        cancelled |= ~matches(sheet.cells["cancelled"], f"{EMPTY}|no?|false|0", empty=True)
+        cancelled |= ~matches(sheet.cells["cancelled"], NOT_CANCELLED, empty=True)
     sheet.drop(cancelled, "of cancelled orders")
     # A refunded Shopify order is the sale itself, not a further line that undoes it.
     sheet.drop(flagged("refund\\W*" if sheet.layout.shop else RETURNED), RETURNS)
     empty = matches(sheet.cells[role], EMPTY, empty=True) | sheet.cells["product"].isna().to_numpy()
-    sheet.drop(empty, EMPTIES)
+    sheet.drop(empty, EMPTIES, odd=True)
 
 
 def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataFrame:
@@ -172,16 +177,17 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
             )
         if not (role in ("net", "total") and ("gross" in sheet or "returns" in sheet)):
             sheet.drop(sheet[role] < 0, RETURNS)
-    sheet.drop(np.isnan(sheet["units"]), EMPTIES)
+    sheet.drop(np.isnan(sheet["units"]), EMPTIES, odd=True)
     if len(sheet.cells):
         price, rate = price_and_rate(sheet, options)
+        find_idle(sheet, price, rate)
         for role, values in (("price", price), ("rate", rate)):
             sheet.cells[role] = pd.Series(values, sheet.cells.index, copy=False)
         if "order" in sheet:
             sheet.drop(sheet["units"] == 0, "of orders with a quantity of 0")
-        sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES)
+        sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES, odd=True)
         free = ((sheet["units"] > 0) & (sheet["price"] == 0)) | (sheet["rate"] >= 1)
-        sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%")
+        sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%", odd=True)
         if "posted_rate" in sheet:
             posted = sheet["posted_rate"] / (100 if "%" in sheet.units["posted_rate"] else 1)
             problem = "is not a rate. Write a fraction from 0 to below 1, like 0.1."

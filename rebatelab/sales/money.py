@@ -1,6 +1,5 @@
 """Whatever amounts a file has, to a price per unit before the rebate, and a rate."""
 
-import re
 from typing import NoReturn
 
 import numpy as np
@@ -9,7 +8,14 @@ import pandas as pd
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.errors import option
 from rebatelab.sales.advice import Advice, ask
-from rebatelab.sales.bases import before_and_after, discount_role, per_unit, usual_share
+from rebatelab.sales.bases import (
+    RARELY,
+    before_and_after,
+    discount_role,
+    forget_empty,
+    per_unit,
+    usual_share,
+)
 from rebatelab.sales.discounts import (
     KINDS,
     add_order_discount,
@@ -30,17 +36,19 @@ from rebatelab.sales.reconcile import (
     goods_only,
     misses,
     sort_out_totals,
+    tax_factors,
     unstated_discount,
 )
-from rebatelab.sales.roles import DISCOUNTS, MONEY, key
+from rebatelab.sales.roles import DISCOUNTS, MONEY
 from rebatelab.sales.sheet import AmbiguityError, Options, Sheet, mapping
-from rebatelab.sales.spare import looks_like
+from rebatelab.sales.unused import is_flag, looks_like
 
 Reading = tuple[Floats, Floats]  # each row's price and rate
 
 
 def price_and_rate(sheet: Sheet, options: Options) -> Reading:
     """Each row's price and rate. The rate is NaN where the price is to be inferred."""
+    forget_empty(sheet)
     sort_out_totals(sheet)
     check_per_unit(sheet, options)
     before, after = before_and_after(sheet, options)
@@ -67,13 +75,16 @@ def price_and_rate(sheet: Sheet, options: Options) -> Reading:
 
 def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str | None) -> Reading:
     """Without a discount column, the rebate is the gap between a regular and a paid price."""
+    sheet.set_aside("coupon")
     if before and (total := after or "total") in PER_LINE and total in sheet:
         worth = per_unit(sheet, before) * sheet["units"]
         forms = goods_only(sheet, total)
+        if total == "total" and "tax" not in sheet and (forms[0] > worth + CENT).mean() > RARELY:
+            forms.append(forms[0] / tax_factors(sheet, ratio(forms[0], worth, np.nan)))
         sheet.cells[total] = max(forms, key=lambda form: agree(form, worth).sum())
     if before and not after and "total" in sheet:
         regular, paid = per_unit(sheet, before), per_unit(sheet, "total")
-        gap = ~agree(paid, regular)
+        gap = ~agree(paid, regular, ROUNDING / 2)
         if gap.any() and (paid < regular)[gap].all():
             after = "total"
             sheet.notes.add(f'Took "{sheet.headers[after]}" as what was paid after the discount.')
@@ -81,6 +92,8 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
         return _from_one_price(sheet, options, after or before or "total")
 
     regular, paid = per_unit(sheet, before), per_unit(sheet, after)
+    if after == "paid" and np.mean(paid == 0) > 1 - MOSTLY and np.mean(paid == regular) < RARELY:
+        paid = np.where(paid == 0, np.nan, paid)  # a sale price of 0 stands for no sale
     one_only = (np.isnan(regular) != np.isnan(paid)) & (sheet["units"] > 0)
     sheet.note(one_only, "Took {} with an empty regular or paid price as sold without a rebate.")
     regular = np.where(regular > 0, regular, np.fmax(paid, regular))
@@ -98,9 +111,13 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
             f"Name the regular price with {mapping('price')}, and the price paid with "
             f"{mapping('paid')}, or {mapping('net')} if it is a line's total."
         )
-    if len(rate) > 5 and rate.min() > 0 and np.ptp(rate) < ROUNDING:
-        sentence = f'"{low}" is {rate[0]:.0%} below "{high}" in every row. Is that tax?'
-        sheet.notes.doubt(sentence, share=1.0)
+    if len(rate) > 5 and rate.min() > ROUNDING:
+        least = "at least " * bool(np.ptp(rate) >= ROUNDING) + f"{rate.min():.0%}"
+        sheet.notes.doubt(
+            f'"{low}" is {least} below "{high}" in every row, and all of that was read as a '
+            "rebate. Is it tax, or a price that the shop never charges?",
+            share=1.0,
+        )
     checks = [role for role in ("net", "total", *PER_ORDER) if role in sheet and role != after]
     check_totals(sheet, regular, rate, checks[:1])
     sheet.forget(*{*MONEY} - {before, after})
@@ -129,11 +146,10 @@ def _ask_for_second_price(sheet: Sheet, role: str) -> NoReturn:
     advice = []
     for each in (spare + others)[:4]:
         meanings = {"paid": "the price paid", "net": "what a line cost", "price": "the full price"}
+        meanings["gross"] = "a line's total at the full price"
         advice += [Advice(f'"{each}" is {it}', r, each, guess=True) for r, it in meanings.items()]
     for each in sheet.unused:
-        if looks_like(each) == "a discount" and not re.fullmatch(
-            "(is|on)?promo(tion)?(flag)?", key(each)
-        ):
+        if looks_like(each) == "a discount" and not is_flag(sheet, each):
             advice.append(Advice(f'"{each}" is the discount', "discount", each, guess=True))
     advice.append(Advice(f'"{header}" is what was paid', infer_price=True))
     ask(
@@ -238,7 +254,7 @@ def _steadiest(
         }
         if (best := max(shares.values())) > MOSTLY:
             readings = {k: each for k, each in readings.items() if shares[k] > best - 0.05}
-    if {"per-line", "per-unit"} <= readings.keys() and grows_with_quantity(sheet, role):
+    if "per-line" in readings and len(readings) > 1 and grows_with_quantity(sheet, role):
         # Whole numbers could be percentages that rise with the quantity.
         whole = "percent" in readings and not (size % 1).any()
         readings = {k: readings[k] for k in ["per-line"] + ["percent"] * whole}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.errors import ON_COMMAND_LINE, SalesError, count
+from rebatelab.errors import ON_COMMAND_LINE, SalesError, count, option
 from rebatelab.sales.cells import spelled
 from rebatelab.sales.dates import period_of
 from rebatelab.sales.sheet import Notes
@@ -28,7 +28,9 @@ def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         lines = lines.dropna(subset="price")
         if not len(lines):
             raise SalesError("No row has a sale or a price. Check the quantity and price columns.")
-    if lines["rate"].hasnans:
+    if not lines["rate"].to_numpy().any():
+        _offer_inference(lines, notes)
+    elif lines["rate"].hasnans:
         lines = lines.sort_values(["product", "date"], ignore_index=True)
         rows = lines[lines["rate"].isna()]
         period, paid = period_of(rows["date"]), rows["price"].to_numpy()
@@ -40,6 +42,19 @@ def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             f"{np.sum(regular > paid):,} of {count(len(paid), 'row')}."
         )
     return lines
+
+
+def _offer_inference(lines: pd.DataFrame, notes: Notes) -> None:
+    """In a file without any discount, say if its prices themselves dip and come back."""
+    rows = lines[["product", "date", "price"]].sort_values(["product", "date"])
+    paid, period = rows["price"].to_numpy(), period_of(rows["date"])
+    dips = infer_regular(rows["product"].cat.codes.to_numpy(), _days(rows), paid, period) > paid
+    if dips.sum() >= max(ENOUGH_DAYS, ODD_SHARE * len(dips)):
+        notes.doubt(
+            "No line shows a discount, but in {} the price itself dips for a while. To count those "
+            f"as rebates, pass {option('infer_price', True)}.",
+            int(dips.sum()),
+        )
 
 
 def _days(lines: pd.DataFrame) -> Ints:

@@ -56,7 +56,7 @@ def _repeats(sheet: Sheet, role: str) -> tuple[int, int, int]:
 def grows_with_quantity(sheet: Sheet, role: str) -> bool:
     """Whether an amount is, beyond doubt, in proportion to the quantity."""
     whole, each, pairs = _repeats(sheet, role)
-    return each >= max(4 * ENOUGH_LINES, 10 * whole, pairs / 4)
+    return each >= max(4 * ENOUGH_LINES, 4 * whole, pairs / 4)
 
 
 def check_per_unit(sheet: Sheet, options: Options) -> None:

@@ -20,7 +20,8 @@ from rebatelab.sales.posted import may_have_personal, with_posted_rates
 from rebatelab.sales.roles import AUTO
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
 from rebatelab.sales.sources import Source, read_files, reader
-from rebatelab.sales.spare import account_for_unused, choose_spare, trust_stock
+from rebatelab.sales.spare import choose_spare, trust_stock
+from rebatelab.sales.unused import account_for_unused
 from rebatelab.sales.variants import Lookup, name_and_merge
 
 COLUMNS = ("product", "date", "price", "rate", "units")
@@ -155,9 +156,10 @@ def _totals(lines: pd.DataFrame) -> tuple[float, str]:
     gross, off = float(value.sum()), float(np.einsum("i,i", value, lines["rate"].to_numpy()))
     marked = float((value * lines["markdown"]).sum()) if "markdown" in lines else 0.0
     sold = f"{units.sum():,.2f}".removesuffix(".00")
+    sold += " unit" if sold == "1" else " units"
     return gross, (
         f"Read {count(len(lines), 'line')} from {lines['date'].min():%Y-%m-%d} to "
-        f"{lines['date'].max():%Y-%m-%d}: {sold} units, gross {gross:,.2f}, discounts {off:,.2f}"
+        f"{lines['date'].max():%Y-%m-%d}: {sold}, gross {gross:,.2f}, discounts {off:,.2f}"
         + f" ({marked:,.2f} of both from compare-at prices)" * (marked > 0)
         + "."
     )
@@ -234,7 +236,7 @@ def _describe(sheets: list[Sheet]) -> dict[str, Any]:
     headers: dict[str, dict[str, None]] = {}
     for sheet in sheets:
         for role, header in sheet.headers.items():
-            if header in sheet.spare or role == "store":
+            if header in sheet.spare or role == "store" or role.startswith("unused"):
                 continue
             role = role[5:] if role.startswith("keep:") else role.partition(":")[0]
             role = "status" if role == "progress" else role

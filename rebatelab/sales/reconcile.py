@@ -130,10 +130,24 @@ def misses(sheet: Sheet, role: str, paid: Floats, plain: Mask, slack: float = 1e
         factor = float(np.median(shown[shown > 0]))
         if 1 / (1 + MAX_TAX) < factor < 1 + MAX_TAX:
             forms.append(forms[0] / factor)
+        if role not in PER_ORDER and not agree(forms[-1], ours, slack)[plain].all():
+            forms.append(forms[0] / tax_factors(sheet, ratio(forms[0], ours * plain, np.nan)))
     return min(
         (~agree(ratio(ours, units), ratio(form, units), slack) for form in forms),
         key=np.count_nonzero,
     )
+
+
+def tax_factors(sheet: Sheet, shown: Floats) -> Floats:
+    """One plus each product's own rate of tax, from the lines' ratios of a total to the goods.
+
+    A product's top ratios are those without a discount. They count if several lines
+    agree on them.
+    """
+    product = sheet.cells["product"].array.codes
+    top = pd.Series(shown).groupby(product).transform("quantile", 0.9).to_numpy()
+    lines = np.bincount(product, np.abs(shown - top) < ROUNDING / 2)[product]
+    return np.where((lines >= 3) & (top > 1 + ROUNDING) & (top < 1 + MAX_TAX), top, 1.0)
 
 
 def check_totals(sheet: Sheet, price: Floats, rate: Floats, roles: list[str]) -> None:

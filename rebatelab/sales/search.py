@@ -82,7 +82,9 @@ class Search:
         settled = {role for family in FAMILIES if found.keys() & family for role in family}
         settled |= found.keys() | ({"name"} if "product" in found else set())
         names = dict(self.names)
-        if layout is not PLAIN:
+        if layout is PLAIN:
+            present = self.read_as(headers)
+        else:
             names = {role: names[role] for role in ANYWHERE} | dict(layout.columns)
         for role, listed in names.items():
             groups = [
@@ -93,7 +95,7 @@ class Search:
             if role in EXTRAS:  # a "Product ID" is the parent only beside a SKU, for one
                 used = {n for each, n in found.items() if not each.startswith("keep:")}
                 groups = [[n for n in group if n not in used] for group in groups]
-            if groups := [group for group in groups if group]:
+            if groups := [_without_tax(headers, group) for group in groups if group]:
                 if role not in EXTRAS:
                     _only(sheet, headers, groups[0])
                 found |= _choose(sheet, role, headers, [n for group in groups for n in group])
@@ -106,6 +108,10 @@ class Search:
         if not self.partial:
             self.check(sheet, headers)
         return sheet, found
+
+    def read_as(self, headers: Sequence[str]) -> list[str]:
+        """The key that each header counts as, in a file that is in no shop's layout."""
+        return [key(header) for header in headers]
 
     def check_given(self, sheet: Sheet) -> None:
         present = set(map(key, sheet.listed)) - {""}
@@ -151,6 +157,12 @@ def _only(sheet: Sheet, headers: Sequence[str], places: list[int]) -> int:
             )
         )
     return places[0]
+
+
+def _without_tax(headers: Sequence[str], places: list[int]) -> list[int]:
+    """Of an amount that is given both with tax and without, the one without."""
+    plain = [n for n in places if not re.search(r"(?i)(\b|_)inc?l?[._ ]+(vat|tax|gst)", headers[n])]
+    return plain or places
 
 
 def _choose(sheet: Sheet, role: str, headers: Sequence[str], places: list[int]) -> dict[str, int]:

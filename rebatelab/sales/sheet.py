@@ -56,6 +56,7 @@ class Notes:
         self.warnings: dict[str, tuple[int, str]] = {}
         self.remarks: list[str] = []
         self.doubts: dict[str, float] = {}  # warnings that the table may be wrong, and their reach
+        self.losses: set[str] = set()  # warnings of rows left out that may have been sales
 
     def add(self, sentence: str, rows: int = 0, first: str = "") -> None:
         """Warn of `sentence`. With `rows`, its "{}" becomes their count."""
@@ -76,8 +77,8 @@ class Notes:
         said: list[str] = []
         for sentence, (rows, first) in self.warnings.items():
             money = sentence.money if isinstance(sentence, Note) else 0.0
-            if sentence in self.doubts:
-                money = gross * (self.doubts[sentence] or min(rows / lines, 1.0))
+            if sentence in self.doubts or sentence in self.losses:
+                money = gross * (self.doubts.get(sentence) or min(rows / lines, 1.0))
             whole = sentence.replace("{}", count(rows, "row"), 1) if rows else sentence
             said.append(Note(whole + f" The first is {first}." * bool(first), money))
         return said
@@ -108,6 +109,7 @@ class Sheet:
     decimal: str | None = None  # the mark to assume where the cells leave it open
     units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
     unused: list[str] = field(default_factory=list)  # the headers that have no role
+    idle: set[str] = field(default_factory=set)  # those of them that hold nothing new
     spare: list[str] = field(default_factory=list)  # those of them that `keep="auto"` looks at
     of_orders: set[str] = field(default_factory=set)  # roles that came from a table of orders
     origins: dict[str, str] = field(default_factory=dict)  # role: the other table that it is from
@@ -134,10 +136,12 @@ class Sheet:
         self.cells = self.cells.drop(columns=list(roles), errors="ignore")
         self.headers = {role: name for role, name in self.headers.items() if role not in roles}
 
-    def set_aside(self, role: str) -> None:
-        """Stop using a column that turned out not to be what its header said."""
+    def set_aside(self, role: str, idle: bool = False) -> None:
+        """Stop using a column that turned out not to be what its header said, or to be `idle`."""
         if role in self.headers:
             self.unused.append(self.headers[role])
+            if idle or (self.cells[role].dtype == float and not (np.abs(self[role]) > 0).any()):
+                self.idle.add(self.headers[role])
             self.forget(role)
 
     def rename(self, role: str, new: str) -> None:
@@ -181,11 +185,12 @@ class Sheet:
         if total := int(np.count_nonzero(rows)):
             self.notes.doubt(sentence, total, self.place(rows))
 
-    def drop(self, rows: ArrayLike, what: str | None) -> None:
-        """Leave out the marked rows, and count them as `what`."""
+    def drop(self, rows: ArrayLike, what: str | None, odd: bool = False) -> None:
+        """Leave out the marked rows, and count them as `what`. If `odd`, they may be lost sales."""
         if np.any(rows):
             if what:
-                self.note(rows, f"Left out {{}} {what}.")
+                self.note(rows, sentence := f"Left out {{}} {what}.")
+                self.notes.losses |= {sentence} if odd else set()
             self.cells = self.cells[~np.asarray(rows)]
 
 

@@ -1,4 +1,4 @@
-"""Further columns: those that the user keeps, those worth keeping, and those left unused."""
+"""Further columns: those that the user keeps, those worth keeping, and the stock."""
 
 import re
 from collections.abc import Sequence
@@ -10,26 +10,13 @@ import pandas as pd
 from rebatelab.arrays import Floats, Mask
 from rebatelab.errors import SalesError
 from rebatelab.sales.cells import EMPTY, matches, read_if_numbers, read_numbers, text
-from rebatelab.sales.roles import key, words
-from rebatelab.sales.sheet import Options, Sheet, mapping
+from rebatelab.sales.roles import key
+from rebatelab.sales.sheet import Options, Sheet
 
 GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|number|code)?")
 YES, NO = "true|yes|y|x|on|ja|oui|si", "false|no|n|off|0|nein|non"
 # A column of up to this many labels, one of which means "none", is read as a flag.
 MAX_FLAG_LABELS = 12
-# How much an unused column matters is unknown. This share of the gross gets its note shown.
-UNUSED_STAKE = 0.05
-# What a header suggests, where leaving the column out could change the meaning of the file.
-LOOKS = {
-    "a price": re.compile(r"price|preis|prix|precio|msrp|rrp"),
-    "a discount": re.compile(r"disc|rebate|coupon|voucher|markdown|rabatt|savings|promo(?!t?ed)"),
-    "a status": re.compile(r"status|cancel|void|refund|return"),
-    "a variant": re.compile(r"^(sku|size|colou?r|option\d?(value)?)$|variant|variation"),
-}
-# These are about the delivery, the tax or the reason, whatever else the header says.
-HARMLESS = re.compile(
-    r"ship|tax|vat|wrap|reason|details?$|name$|ids?$|type$|date$|code$|marital|customer|member|productstatus"
-)
 
 
 def kept(sheet: Sheet, role: str, options: Options) -> pd.Series | Floats:
@@ -81,7 +68,7 @@ def trust_stock(lines: pd.DataFrame) -> pd.DataFrame:
     return lines.assign(in_stock=np.where(untracked[product], 1.0, stock))
 
 
-def _by_product(product: np.ndarray, values: np.ndarray, known: Mask) -> bool:
+def by_product(product: np.ndarray, values: np.ndarray, known: Mask) -> bool:
     """Whether each product has one value, wherever it has any."""
     product, values = product[known], values[known]
     one = np.zeros(int(product.max(initial=0)) + 1, values.dtype)
@@ -98,7 +85,7 @@ def choose_spare(lines: pd.DataFrame, headers: Sequence[str]) -> tuple[pd.DataFr
         numeric, known = column.dtype.kind == "f", column.notna().to_numpy()
         values = column.to_numpy() if numeric else column.array.codes
         distinct = column.nunique()
-        fixed = _by_product(product, values, known)
+        fixed = by_product(product, values, known)
         if fixed and distinct > 1:
             # A label that every product has to itself groups nothing.
             whole = not numeric or not (values[known] % 1).any()
@@ -115,31 +102,3 @@ def choose_spare(lines: pd.DataFrame, headers: Sequence[str]) -> tuple[pd.DataFr
                 chosen[header] = pd.Series(1.0 - off, lines.index)
     lines = lines.drop(columns=[f"keep:{header}" for header in headers])
     return lines.assign(**{f"keep:{name}": each for name, each in chosen.items()}), list(chosen)
-
-
-def looks_like(header: str) -> str | None:
-    """Whether a header suggests a price, a discount, a status or a variant."""
-    name = "".join(words(header[:200]))
-    if HARMLESS.search(name):
-        return None
-    return next((kind for kind, sign in reversed(LOOKS.items()) if sign.search(name)), None)
-
-
-def account_for_unused(sheets: Sequence[Sheet], spare: Sequence[str], options: Options) -> None:
-    """Name each unused column that looks as if it mattered."""
-    for sheet in sheets:
-        unused = [header for header in sheet.unused if header not in spare]
-        named = {header: kind for header in unused if (kind := looks_like(header))}
-        for header, kind in list(named.items())[:20]:
-            role = {"a price": "paid", "a discount": "discount"}.get(kind, kind[2:])
-            advice = f"If it matters, give it a role, such as {mapping(role, header)}."
-            if role in ("paid", "discount"):  # which role is right depends on the other columns
-                advice = "If it is part of the rebate, the rates read are too low."
-            if key(header) == "sku":
-                advice = f"If it tells products apart, pass {mapping('product', header)}."
-            sentence = f'Did not use the column "{header[:60]}", which looks like {kind}.'
-            # In a shop's own layout, or beside the user's own choice, it is known to be spare.
-            if sheet.layout.shop or (kind == "a variant" and "product" in options.columns):
-                sheet.notes.remarks.append(sentence)
-            else:
-                sheet.notes.doubt(f"{sentence} {advice}", share=UNUSED_STAKE)

@@ -25,7 +25,7 @@ from rebatelab.sales.sheet import Sheet
 MAX_BYTES = 1_000_000_000
 DAYS_TO_1904 = 1462
 SERIALS = 10_000, 100_000  # the numbers that are read as dates: five digits
-DESCRIPTIVE = ("label", "code", "customer", "store", "kind", "parent")
+DESCRIPTIVE = ("label", "code", "customer", "store", "kind", "parent", "unused")
 
 
 def from_workbook(name: str, data: bytes, limit: int, search: Search) -> list[Sheet]:
@@ -99,7 +99,7 @@ def _refuse_faults(sheet: Sheet, places: dict[str, int], found: Findings, header
     needed = {
         place: role
         for role, place in places.items()
-        if role not in DESCRIPTIVE and sheet.headers[role] not in sheet.spare
+        if role.partition(":")[0] not in DESCRIPTIVE and sheet.headers[role] not in sheet.spare
     }
     cells = sorted(cell for cell in found.faults if cell[0] > header_row and cell[1] in needed)
     if cells:
