@@ -91,7 +91,7 @@ DOUBTED = [
     (PERCENT | {"Club price": B.paid - 1}, '"Club price", which looks like a price'),
     (PERCENT | {"Voucher": 2 * (B.k == 1)}, '"Voucher", which looks like a discount'),
     (PERCENT | {"Qty cancelled": 1 * (B.k == 1)}, '"Qty cancelled", which looks like a status'),
-    (PERCENT | {"Format": B["size"]}, '"Format", which looks like a variant'),
+    (PERCENT | {"Format": B.order % 2}, '"Format", which looks like a variant'),
     ({"price": B.price.where(B.day % 4 > 0), "rate": B.rate}, "rows with an empty"),
 ]
 # fmt: on

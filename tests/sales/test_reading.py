@@ -96,7 +96,7 @@ RULES = [
     ([CLEAN, ",,EUR,%,pcs", "A,2026-03-02,10,10,2"], "units under the header", [[10, 0.1, 2]]),
     ([CLEAN, 'A,2026-03-02,"1,240",0,2'], "comma as thousands", [[1240, 0, 2]]),
     (dated("2025-03-01", "2026-03-02", "2026-03-03"), "sets 1 row apart", [[10, 0, 1]] * 3),
-    ([CLEAN + ",SKU", GOOD + ",1"], "--column product=", [[10, 0.1, 2]]),
+    ([CLEAN + ",SKU", GOOD + ",1", GOOD + ",2"], "--column product=", [[10, 0.1, 4]]),
     ([CLEAN, GOOD, GOOD.lower()], "differ only in case", [[10, 0.1, 2]] * 2),
     (dated("1", "2", header="week"), "--week-one", [[10, 0, 1]] * 2),
 ]
