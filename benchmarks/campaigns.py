@@ -4,6 +4,7 @@ SHOPS sets the number of simulated shops in each row. REAL_SALES lists weekly sa
 """
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ import rebatelab as rl
 from benchmarks.measure import heading, row
 from rebatelab.simulation.situations import Shop, make_shop
 
-SHOPS = int(os.environ.get("SHOPS", 100))
+SHOPS = int(os.environ.get("SHOPS", 40))
+CAMPAIGNS = 5  # for each shop
 DAYS, HOLDOUT = 84, 0.25
 JUMP = {"traffic": 1.3, "from_week": 6}
 HISTORIES = ("clean", "unrecorded advertising", "advertising, rebates do not pay")
@@ -24,23 +26,27 @@ def held_out(shop: Shop, **options: object) -> rl.Plan:
     return rl.plan(shop.sales, shop.budget, DAYS, holdout=HOLDOUT, seed=shop.seed, **options)
 
 
-def measurement(name: str, situation: str, shops: int, **options: object) -> None:
-    results = []
-    for seed in range(shops):
-        shop = make_shop(situation, seed)
-        plan = held_out(shop, **options)
-        plain = rl.allocate(plan.demand, shop.budget, DAYS, offers="tried")
-        result = rl.review(shop.run(plan.schedule, **JUMP), plan.schedule)
-        without, real = (
-            shop.expected(r, **JUMP).gain for r in (plain.table["rate"], plan.schedule)
-        )
-        low, high = result.interval()
+def reviewed(shop: Shop, **options: object) -> list[list[float]]:
+    """Campaigns from one history, each with its own draw and customers. Sums are in budgets."""
+    demand, results = held_out(shop, **options).demand, []
+    plain = rl.allocate(demand, shop.budget, DAYS, offers="tried").table["rate"]
+    without = shop.expected(plain, **JUMP).gain
+    for seed in range(CAMPAIGNS * shop.seed, CAMPAIGNS * (shop.seed + 1)):
+        plan = rl.allocate(demand, shop.budget, DAYS, offers="tried", holdout=HOLDOUT, seed=seed)
+        result = rl.review(replace(shop, seed=seed).run(plan.schedule, **JUMP), plan.schedule)
+        real, (low, high) = shop.expected(plan.schedule, **JUMP).gain, result.interval()
         sums = plan.gain, without, real, result.gain - real, (high - low) / 2, plan.design.reach
-        results.append([*np.divide(sums, shop.budget), low <= real <= high])
-    *gains, bias, width, said, held = np.nanmean(results, 0)
+        warned = any("stock up" in note for note in result.notes)
+        results.append([*np.divide(sums, shop.budget), low <= real <= high, warned])
+    return results
+
+
+def measurement(name: str, situation: str, shops: int, **options: object) -> None:
+    results = [np.nanmean(reviewed(make_shop(situation, n), **options), 0) for n in range(shops)]
+    *gains, bias, width, said, held, warned = np.nanmean(results, 0)
     error = np.nanstd(results, 0)[3] / shops**0.5
     cells = f"{bias:+.2f} ± {error:.2f}", f"{held:.0%}", f"±{width:.2f}", f"±{said:.2f}"
-    row(name, shops, *(f"{gain:.2f}" for gain in gains), *cells)
+    row(name, shops * CAMPAIGNS, *(f"{gain:.2f}" for gain in gains), *cells, f"{warned:.0%}")
 
 
 def steered(shop: Shop, schedule: pd.DataFrame) -> pd.DataFrame:
@@ -55,11 +61,10 @@ def steering(situation: str, shops: int) -> None:
     for seed in range(shops):
         shop = make_shop(situation, seed)
         plan = held_out(shop)
-        plain = rl.allocate(plan.demand, shop.budget, DAYS, offers="tried").table["rate"]
         revised = steered(shop, plan.schedule)
-        outcomes = [shop.expected(rates, **JUMP) for rates in (plain, plan.schedule, revised)]
+        kept, changed = (shop.expected(rates, **JUMP) for rates in (plan.schedule, revised))
         measured = rl.review(shop.run(revised, **JUMP), revised).gain
-        sums = [*(each.gain for each in outcomes), outcomes[-1].spend, measured]
+        sums = [kept.gain, kept.spend, changed.gain, changed.spend, measured]
         results.append(np.divide(sums, shop.budget))
     row(situation, shops, *(f"{mean:.2f}" for mean in np.nanmean(results, 0)))
 
@@ -97,16 +102,17 @@ def afterwards(path: str) -> None:
 
 def main() -> None:
     gains = "Promised", "Earned without holdout", "Earned with"
-    heading("History", "Shops", *gains, "Bias", "Interval held", "Its width", "Said beforehand")
+    errors = "Bias", "Interval held", "Its width", "Said beforehand", "Dip noticed"
+    heading("History", "Campaigns", *gains, *errors)
     for situation in HISTORIES:
         measurement(situation, situation, SHOPS)
-    measurement("rivals", "rivals", SHOPS // 4)
-    measurement("rivals, not known to the plan", "rivals", SHOPS // 4, rivals=None)
-    measurement("borrowing", "borrowing", SHOPS // 4)
+    measurement("rivals", "rivals", SHOPS // 2)
+    measurement("rivals, not known to the plan", "rivals", SHOPS // 2, rivals=None)
+    measurement("borrowing", "borrowing", SHOPS // 2)
 
-    heading("History", "Shops", "Plain plan", "Holdout", "Steered weekly", "Its spend", "Measured")
+    heading("History", "Shops", "Unsteered", "Its spend", "Steered", "Its spend", "Measured")
     for situation in HISTORIES:
-        steering(situation, SHOPS // 10)
+        steering(situation, SHOPS // 4)
 
     if paths := list(filter(None, os.environ.get("REAL_SALES", "").split(os.pathsep))):
         placebos = "Lift found, rates replaced", "Gain found, sales untouched"

@@ -16,8 +16,8 @@ _HEADERS = {
     "products": "Rebated products",
     "spend": "Spent",
     "gain": "Gain",
-    "low": "At least",
-    "high": "At most",
+    "low": "90% interval from",
+    "high": "to",
     "promised": "Promised",
     "profit_gain": "Gain in profit",
 }
@@ -52,7 +52,7 @@ def against_the_promise(review: Review) -> None:
         * (review.promised is not None)
     )
     if len(review.table) > 1:
-        put(review.top(_ROWS).rename(columns=_HEADERS))
+        put(review.top(_ROWS).rename(columns=_HEADERS).rename_axis("Category"))
         say(
             "A category has only its own few products to go by, so its range is wide, and one "
             "in ten misses by chance. Trust the whole campaign's figure first."

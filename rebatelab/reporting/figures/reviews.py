@@ -56,10 +56,8 @@ def plot_periods(review: Review) -> Picture:
     lift = periods[["high", "low"]] - 1
     both = lift.dropna()
     labels = {"high": "drawn for the rebate", "low": "held out"}
-    title = (
-        f"Products drawn for the rebate did better in {(both['high'] > both['low']).sum()} of "
-        f"{len(both)} periods"
-    )
+    wins = (both["high"] > both["low"]).sum()
+    title = f"The rebated side did better in {wins} of {len(both)} periods"
     if not review.randomized:
         labels = {"high": "rebated products"}
         title = f"Sales beat the forecast in {(lift['high'] > 0).sum()} of {len(lift)} periods"
