@@ -1,5 +1,6 @@
 """The examples in the README and docs run, and their links lead somewhere."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -50,3 +51,19 @@ def test_the_links_lead_somewhere(page):
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [name for name in rl.__all__ if f"rl.{name}" not in reference] == []
+
+
+def test_every_public_docstring_lists_its_parameters():
+    public = [getattr(rl, name) for name in rl.__all__]
+    public += [v for v in vars(rl.policies).values() if inspect.getmodule(v) is rl.policies]
+    public += [getattr(c, name) for c in public if inspect.isclass(c) for name in vars(c)]
+    lacking = {}
+    for each in filter(callable, public):
+        if each.__name__[0] in "_<" or each in (rl.DataWarning, rl.InputError):
+            continue
+        entries = re.findall(r"^([\w*, ]+?)(?: : .*)?$", inspect.getdoc(each) or "", re.M)
+        listed = {"self", *re.findall(r"\w+", " ".join(entries))}
+        absent = set(inspect.signature(each).parameters) - listed
+        if absent or not each.__doc__:
+            lacking[each.__qualname__] = absent
+    assert lacking == {}

@@ -1,24 +1,19 @@
 """From whatever the user has to a sales table that still holds its spare columns."""
 
 import math
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow
-import pyarrow.parquet
 
 from rebatelab.errors import Note, SettingError, count, option, warn
 from rebatelab.sales import as_names, as_sales, read_sales
-
-# About 2 GB at the peak of an analysis. A larger folder is fitted in parts, by Dask.
-MOST_ROWS = 5_000_000
+from rebatelab.sales.parquet import IN_MEMORY_ROWS, is_folder, parts_of
 
 
 def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame | None:
     """The sales table with the `needed` columns, or None if it has to stay in its partitions."""
-    if hasattr(sales, "to_delayed") or _rows_in_folder(sales) > MOST_ROWS:
+    parts = parts_of(sales) if is_folder(sales) else []
+    if hasattr(sales, "to_delayed") or sum(part.rows for part in parts) > IN_MEMORY_ROWS:
         if reading:
             raise SettingError(
                 f"{option(min(reading))} cannot be applied to sales that are fitted in parts. "
@@ -42,14 +37,3 @@ def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame
             warn(Note(text, math.inf))
         return as_sales(sales, keep)
     return read_sales(sales, **reading | {"keep": keep})
-
-
-def _rows_in_folder(sales: Any) -> int:
-    """From the files' footers alone. What is wrong with a file is left for the reader to say."""
-    if not (isinstance(sales, str | PathLike) and (folder := Path(sales).expanduser()).is_dir()):
-        return 0
-    try:
-        files = folder.rglob("*.parquet")
-        return sum(pyarrow.parquet.read_metadata(file).num_rows for file in files if file.is_file())
-    except (OSError, pyarrow.ArrowException):
-        return 0

@@ -77,6 +77,7 @@ class Review:
 
     @property
     def running(self) -> bool:
+        """Whether the campaign has days left."""
         return self.elapsed < self.days
 
     def interval(self, of: str = "gain", level: float = 0.9) -> tuple[float, float]:
@@ -193,7 +194,13 @@ class Review:
         return self.profit is not None and self.profit.interval()[1] < 0
 
     def top(self, rows: int = 10) -> pd.DataFrame:
-        """The categories that took the most of the budget, formatted for reading."""
+        """The categories that took the most of the budget, formatted for reading.
+
+        Parameters
+        ----------
+        rows : int
+            The most to show.
+        """
         shown = self.table.nlargest(rows, "spend").dropna(axis=1, how="all")
         sums = shown.columns.drop("products")
         return shown.assign(**{name: amounts(shown[name]).replace("nan", "") for name in sums})

@@ -50,8 +50,20 @@ class Demand:
     randomized_share : (float, float) or None
         With a `schedule`: the 90% interval for the share of the history's lift that its randomized
         periods show.
-
-    The other fields serve the planner. Their arrays are in the order of `products`.
+    products : Index
+        The order of the arrays in the fields below, which serve the planner.
+    calendar : Calendar
+        The periods of the history.
+    facts, errors, groups
+        By product: what the history shows of it, its slopes' covariances, and its rivals.
+    outlook, shocks
+        The pooled model's forecast of ordinary sales, and the variances of its errors.
+    tried : DataFrame
+        For each product's place and each `rate`, the `periods` in which it was offered.
+    longest_promotion : float
+        In days.
+    reading : dict
+        How the sales were read.
     """
 
     model: str
@@ -72,13 +84,13 @@ class Demand:
     tried: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["product", "rate", "periods"], dtype=int)
     )
-    longest_promotion: float = 0.0  # days
+    longest_promotion: float = 0.0
     randomized_share: tuple[float, float] | None = None
     shop_sales: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["start", "end", "slope", "weight", "event"])
     )
     calibration: Calibration | None = None
-    reading: dict[str, Any] = field(default_factory=dict)  # how the sales were read
+    reading: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.errors is None:  # the curves were given, so the table is all there is
@@ -87,7 +99,14 @@ class Demand:
             object.__setattr__(self, "settings", FitSettings(self.model))
 
     def has_season(self, start: int, days: float) -> bool:
-        """Whether the history shows the `days` from day `start` in an earlier year."""
+        """Whether the history shows the `days` from day `start` in an earlier year.
+
+        Parameters
+        ----------
+        start : int
+            In days since 1970-01-01.
+        days : float
+        """
         # A week of slack, since a file of 52 weeks is a day short of a year.
         return (
             self.outlook is not None
@@ -100,7 +119,19 @@ class Demand:
 
     @classmethod
     def from_coefficients(cls, model: str, table: pd.DataFrame) -> "Demand":
-        """Known daily curves, from `price`, `intercept`, `price_slope` and `rebate_slope`."""
+        """Known daily curves, from `price`, `intercept`, `price_slope` and `rebate_slope`.
+
+        Parameters
+        ----------
+        model : str
+            As for `fit`. It says what the coefficients mean.
+        table : DataFrame
+            Those four columns, with the products as the index or in a column `product`.
+
+        Returns
+        -------
+        Demand
+        """
         choice("model", model, MODELS)
         table = table.set_index("product") if "product" in table else table
         needed = ["price", *COEFFICIENTS]
@@ -136,6 +167,15 @@ class Demand:
         With `date`, the pooled model adds its weekdays, season and trend, and after the history the
         chance that the product is still on sale. Controls and rivals that
         the rows leave out are taken at their usual values.
+
+        Parameters
+        ----------
+        rows : DataFrame
+
+        Returns
+        -------
+        Series
+            The units of one period, with the index of `rows`.
         """
         if absent := [name for name in ("product", "price", "rate") if name not in rows]:
             raise SettingError(f"The rows to predict have no column {', '.join(absent)}.")
@@ -171,7 +211,12 @@ class Demand:
         return pd.Series(np.nan_to_num(curve.units(rate)), rows.index, name="units")
 
     def column(self, name: str) -> Floats:
-        """A column of `table` in the order of `products`, however the table has been sorted."""
+        """A column of `table` in the order of `products`, however the table has been sorted.
+
+        Parameters
+        ----------
+        name : str
+        """
         values = self.table[name]
         if not values.index.equals(self.products):
             if len(gone := self.products.difference(values.index)):
@@ -183,7 +228,14 @@ class Demand:
         return values.to_numpy(copy=True)
 
     def places(self, products: pd.Series | pd.Index, where: str) -> Ints:
-        """The place of each of `products` in `self.products`."""
+        """The place of each of `products` in `self.products`.
+
+        Parameters
+        ----------
+        products : Series or Index
+        where : str
+            What to call their source in the error for an unknown product.
+        """
         index, names = self.products.astype("str"), pd.Index(products).astype("str")
         place = np.arange(len(index)) if index.equals(names) else index.get_indexer(names)
         if (place < 0).any():
@@ -196,7 +248,16 @@ class Demand:
         return place
 
     def curve(self, price: Floats, days: float, start: int | None = None) -> Curve:
-        """Total units over `days` from day `start`, by default the first after the history."""
+        """Total units over `days` from day `start`, by default the first after the history.
+
+        Parameters
+        ----------
+        price : ndarray
+            The regular prices, in the order of `products`.
+        days : float
+        start : int, optional
+            In days since 1970-01-01.
+        """
         facts, calendar = self.facts, self.calendar
         intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
         start = calendar.next_day if start is None else start
@@ -220,7 +281,15 @@ class Demand:
         return carry[place] * np.nan_to_num(past - rate).mean(0)
 
     def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
-        """For each row: its rivals' weighted rates, and the spread of its group's."""
+        """For each row: its rivals' weighted rates, and the spread of its group's.
+
+        Parameters
+        ----------
+        place, rate : ndarray
+            Each row's place in `products`, and its rate.
+        day : ndarray or None
+            Rows of one day are each other's rivals; with None, all rows are.
+        """
         assert self.groups is not None
         group, share, usual = self.groups.group, self.groups.share, self.groups.usual_rate
         when = np.zeros_like(place) if day is None else day

@@ -65,6 +65,8 @@ class Plan:
         Whether it gives no rebates because randomized periods did not show the history's lift.
     causes : Series
         A few words by product on what decided its rate, for counting.
+    cause_codes : ndarray
+        The same as numbers, in the order of `demand.products`.
     headline, notes : sequence of str
         The answer, and what to know before acting on it.
     gap : float or None
@@ -94,7 +96,7 @@ class Plan:
     multiplier: float
     budget: float
     campaign: Campaign
-    cause_codes: Ints  # each product's `Cause`, in the order of `demand.products`
+    cause_codes: Ints
     gap: float | None = None
     schedule: pd.DataFrame | None = None
     trial_spend: float = 0.0
@@ -108,6 +110,15 @@ class Plan:
     def at(
         cls, campaign: Campaign, rate: Floats, cause_codes: Ints, multiplier: float, budget: float
     ) -> "Plan":
+        """The plan that gives these rates.
+
+        Parameters
+        ----------
+        campaign : Campaign
+        rate, cause_codes : ndarray
+            Each product's rate and its `Cause`, in the order of `demand.products`.
+        multiplier, budget : float
+        """
         problem, price = campaign.problem, campaign.price
         units, base = problem.units(rate), problem.units(np.zeros(1))
         revenue = units * price
@@ -129,14 +140,25 @@ class Plan:
         return plan
 
     def column(self, name: str) -> Floats:
-        """A column of `table` in the order of `demand.products`, however it has been sorted."""
+        """A column of `table` in the order of `demand.products`, however it has been sorted.
+
+        Parameters
+        ----------
+        name : str
+        """
         values = self.table[name]
         if not values.index.equals(self.demand.products):
             values = values.reindex(self.demand.products)
         return values.to_numpy()
 
     def with_checks(self, checks: pd.DataFrame) -> "Plan":
-        """The plan with these checks, and with reasons that claim no more than they allow."""
+        """The plan with these checks, and with reasons that claim no more than they allow.
+
+        Parameters
+        ----------
+        checks : DataFrame
+            By check: `ok`, and the `finding`.
+        """
         plan = replace(self, checks=checks, table=self.table.reindex(self.demand.products))
         plan.table["reason"] = sentences(plan)
         return plan
@@ -207,7 +229,18 @@ class Plan:
         return float(self.column("baseline") @ paid) + self.campaign.fee
 
     def interval(self, of: str = "gain", level: float = 0.9) -> tuple[float, float]:
-        """The range that holds the real "gain", "spend" or "revenue" with chance `level`."""
+        """The range that holds the real "gain", "spend" or "revenue" with chance `level`.
+
+        Parameters
+        ----------
+        of : {"gain", "spend", "revenue"}
+        level : float
+            Between 0 and 1.
+
+        Returns
+        -------
+        low, high : float
+        """
         choice("of", of, ("gain", "spend", "revenue"))
         tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
         variance = self.campaign.variance(of, self.column("rate"))
@@ -279,7 +312,13 @@ class Plan:
         return [caution(self), *lines] if self.weak or self.stopped else lines
 
     def top(self, rows: int = 10) -> pd.DataFrame:
-        """The products that take the most of the budget, formatted for reading."""
+        """The products that take the most of the budget, formatted for reading.
+
+        Parameters
+        ----------
+        rows : int
+            The most to show.
+        """
         shown = self.table.nlargest(rows, ["spend", "baseline"]).drop(columns="baseline")
         for header in shown.select_dtypes("number"):
             column = shown[header]

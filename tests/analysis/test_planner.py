@@ -69,7 +69,7 @@ def test_a_file_its_frame_and_a_folder_of_its_years_give_one_plan(advertised, tm
 
 def test_a_folder_too_large_for_memory_says_what_it_goes_without(tmp_path, monkeypatch):
     steady(3).to_parquet(tmp_path / "all.parquet", index=False)
-    monkeypatch.setattr(loading, "MOST_ROWS", 100)
+    monkeypatch.setattr(loading, "IN_MEMORY_ROWS", 100)
     with pytest.warns(rl.DataWarning, match="no checks were run"):
         plan = rl.plan(tmp_path, 1000, 28)
     assert plan.gain > 0 and plan.checks is None

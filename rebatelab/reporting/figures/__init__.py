@@ -15,7 +15,17 @@ if TYPE_CHECKING:
 def plot(result: Demand | Plan | Review | Study, **options: Any) -> "Figure":
     """Draw a result. The figure shows itself in Jupyter, and has `savefig`.
 
-    A `Demand` takes `sales`, to draw the data behind the curves, and a list of `products`.
+    Parameters
+    ----------
+    result : Demand, Plan, Review or Study
+    **options
+        A `Demand` takes `sales`, to draw the data behind the curves, a list of `products`, and
+        `rates` to mark. A `Plan` takes `by`, "product" or "category"; a `Review` the number of
+        `categories` to show; and a `Study` a table of `published` means.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if isinstance(result, Study):
         from rebatelab.reporting.figures.studies import plot_study
