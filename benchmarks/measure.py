@@ -2,6 +2,7 @@
 
 import contextlib
 import multiprocessing
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -15,14 +16,22 @@ import psutil
 import rebatelab as rl
 
 
+def now() -> float:
+    """Elapsed seconds; or with CLOCK=cpu, for a busy machine, those of all threads and children."""
+    if os.environ.get("CLOCK") != "cpu":
+        return time.perf_counter()
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
+
+
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The shortest of some runs, and the result."""
     best = np.inf
     for _ in range(repeats):
         result = None  # so that two results are never in memory at once
-        began = time.perf_counter()
+        began = now()
         result = call()
-        best = min(best, time.perf_counter() - began)
+        best = min(best, now() - began)
     return best, result
 
 

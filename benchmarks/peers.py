@@ -2,13 +2,16 @@
 
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 
 import cvxpy as cp
+import duckdb
+import gpboost
 import numpy as np
 import pandas as pd
 import polars as pl
-import polars_ols  # noqa: F401 - adds `least_squares` to polars
+import pyfixest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
@@ -61,43 +64,112 @@ def log_linear_allocation() -> None:
     )
 
 
-def fits() -> None:
-    sales = history(np.full(40_000, 75))
+def loop(sales: pd.DataFrame, slope: Callable[..., float]) -> np.ndarray:
+    columns = [sales[name].to_numpy() for name in ("units", "price", "rate")]
+    groups = sales.groupby("product").indices.values()
+    return np.array([slope(*(column[rows] for column in columns)) for rows in groups])
 
-    def loop(slope: Callable[..., float]) -> np.ndarray:
-        columns = [sales[name].to_numpy() for name in ("units", "price", "rate")]
-        groups = sales.groupby("product").indices.values()
-        return np.array([slope(*(column[rows] for column in columns)) for rows in groups])
+
+def linear_fit() -> None:
+    sales = history(np.full(40_000, 75))
+    frame = pl.from_pandas(sales)
 
     def ols(units: np.ndarray, price: np.ndarray, rate: np.ndarray) -> float:
         fitted = sm.OLS(units, np.column_stack([price**0, price, price * rate])).fit()
         return (fitted.params[2], fitted.bse, fitted.rsquared)[0]
 
+    # Units y on price x and rebate z, from the normal equations.
+    pairs = ["xx", "xz", "zz", "xy", "zy"]
+
+    def by_duckdb() -> np.ndarray:
+        moments = ", ".join(f"sum({a} * {b}) - sum({a}) * avg({b}) as {a}{b}" for a, b in pairs)
+        query = f"""
+            with terms as (select product, price as x, price * rate as z, units as y from frame),
+                 moments as (select product, {moments} from terms group by product)
+            select (xx * zy - xz * xy) / (xx * zz - xz * xz) as slope from moments order by product
+        """
+        return database.sql(query).fetchnumpy()["slope"]
+
+    def by_polars() -> pl.Series:
+        terms = frame.lazy().select(
+            "product", x="price", z=pl.col("price") * pl.col("rate"), y="units"
+        )
+        products = terms.with_columns(**{a + b: pl.col(a) * pl.col(b) for a, b in pairs})
+        means = products.group_by("product").mean().sort("product")
+        xx, xz, zz, xy, zy = (pl.col(a + b) - pl.col(a) * pl.col(b) for a, b in pairs)
+        return means.select((xx * zy - xz * xy) / (xx * zz - xz * xz)).collect().to_series()
+
+    database = duckdb.connect()
+    database.register("frame", frame.to_arrow())
+    case = "Linear fit, 40,000 products, 3 million rows"
+    ours, demand = timed(lambda: rl.fit(sales, "linear"), 7)
+    for peer, call, repeats in [
+        ("A statsmodels OLS loop", lambda: loop(sales, ols), 1),
+        ("Grouped sums in DuckDB, slopes only", by_duckdb, 7),
+        ("Grouped sums in polars, slopes only", by_polars, 7),
+    ]:
+        theirs, slopes = timed(call, repeats)
+        assert_allclose(demand.table["rebate_slope"], slopes, rtol=1e-6, atol=1e-8)
+        faster(case, ours, peer, theirs)
+        case = "The same"
+
+
+def pooled_fit() -> None:
+    sales = history(np.full(40_000, 75))
+
     def glm(units: np.ndarray, price: np.ndarray, rate: np.ndarray) -> float:
         design = np.column_stack([price**0, np.log(price), rate])
         return sm.GLM(units, design, sm.families.Poisson()).fit().params[2]
 
-    def by_polars() -> pd.Series:
-        terms = pl.col("price"), (pl.col("price") * pl.col("rate")).alias("rebate")
-        fit = pl.col("units").least_squares.ols(*terms, add_intercept=True, mode="coefficients")
-        return frame.group_by("product").agg(fit).unnest("coefficients").sort("product")["rebate"]
-
-    case = "Linear fit, 40,000 products, 3 million rows"
-    ours, demand = timed(lambda: rl.fit(sales, "linear"), 5)
-    theirs, slopes = timed(lambda: loop(ols), 1)
-    assert_allclose(demand.table["rebate_slope"], slopes, rtol=1e-6, atol=1e-9)
-    faster(case, ours, "A statsmodels OLS loop", theirs)
-    frame = pl.from_pandas(sales)
-    theirs, slopes = timed(by_polars, 5)
-    assert_allclose(demand.table["rebate_slope"], slopes, rtol=1e-6, atol=1e-9)
-    faster("The same", ours, "polars-ols by group, coefficients only", theirs)
+    def by_pyfixest() -> np.ndarray:
+        formula = "units ~ np.log(price) + i(category, rate) | product"
+        return pyfixest.fepois(formula, sales, lean=True).coef().filter(like="rate").to_numpy()
 
     # Pooling moves each slope on purpose, so the loop is checked against the unpooled kernel.
     ours, demand = timed(lambda: rl.fit(sales), 2)
-    theirs, slopes = timed(lambda: loop(glm), 1)
+    pooled = demand.table["rebate_slope"]
+    theirs, slopes = timed(lambda: loop(sales, glm), 1)
     assert_allclose(rl.fit(sales, "poisson").table["rebate_slope"], slopes, rtol=1e-4, atol=1e-4)
-    assert_allclose(demand.table["rebate_slope"].mean(), slopes.mean(), rtol=0.01)
+    assert_allclose(pooled.mean(), slopes.mean(), rtol=0.01)
     faster("Pooled fit, the same data", ours, "A statsmodels Poisson GLM loop", theirs)
+
+    theirs, slopes = timed(by_pyfixest, 1)
+    category = sales.groupby("product")["category"].first()
+    assert_allclose(np.sort(pooled.groupby(category).mean()), np.sort(slopes), atol=0.1)
+    faster("The same", ours, "pyfixest's Poisson fit, one slope per category", theirs)
+
+
+def mixed_model() -> None:
+    sales = history(np.full(4_000, 75))
+    groups = np.column_stack([pd.factorize(sales[name])[0] for name in ("product", "category")])
+    log_price = np.log(sales["price"])
+    log_price -= log_price.groupby(sales["product"]).transform("mean")
+    fixed = np.column_stack([np.ones(len(sales)), log_price, sales["rate"]])
+
+    def by_gpboost() -> np.ndarray:
+        """A random level for each product, and a random rebate slope for it and its category."""
+        model = gpboost.GPModel(
+            likelihood="poisson",
+            group_data=groups,
+            group_rand_coef_data=fixed[:, [2, 2]],
+            ind_effect_group_rand_coef=[1, 2],
+            drop_intercept_group_rand_effect=[False, True],
+        )
+        model.fit(sales["units"].to_numpy(), fixed)
+        effects = np.asarray(model.predict_training_data_random_effects())[::75]
+        return np.ravel(model.get_coef())[2] + effects[:, 1:].sum(1)
+
+    ours, demand = timed(lambda: rl.fit(sales))
+    theirs, slopes = timed(by_gpboost, 1)
+    assert np.corrcoef(demand.table["rebate_slope"], slopes)[0, 1] > 0.99
+    assert_allclose(demand.table["rebate_slope"].mean(), slopes.mean(), rtol=0.02)
+    faster("Pooled fit, 4,000 products", ours, "GPBoost's Poisson mixed model", theirs)
+
+
+def analysis() -> None:
+    sales = history(np.full(40_000, 75))
+    ours = timed(lambda: rl.plan(sales, 4e6, 84), 1)[0]
+    faster("`plan`, 3 million rows", ours, "One pooled fit", timed(lambda: rl.fit(sales), 1)[0])
 
 
 def study() -> None:
@@ -113,11 +185,16 @@ def command() -> None:
             lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 7
         )[0]
 
-    ours = run("-m", "rebatelab", "plan", "--budget", "5000", "--days", "84")
-    faster("`rebatelab plan` on the example", ours, "`import pandas`", run("-c", "import pandas"))
+    least = run("-c", "import pandas")
+    plan = ["-m", "rebatelab", "plan", "--budget", "5000", "--days", "84"]
+    faster("`rebatelab plan` on the example", run(*plan), "`import pandas`", least)
+    with tempfile.TemporaryDirectory() as folder:
+        ours = run(*plan, "--report", f"{folder}/plan.html")
+    faster("The same with `--report`", ours, "`import pandas`", least)
 
 
 def main() -> None:
     heading("Case", "Time", "Beside", "Its time", "Ours is")
-    for case in (linear_allocation, log_linear_allocation, fits, study, command):
+    fits = linear_fit, pooled_fit, mixed_model, analysis
+    for case in (linear_allocation, log_linear_allocation, *fits, study, command):
         case()

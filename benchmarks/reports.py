@@ -12,4 +12,4 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "rebatelab", "report", "--out", folder]
         seconds, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-    row("All nine reports", clock(seconds))
+    row("All the reports", clock(seconds))

@@ -19,6 +19,11 @@ def planning(model: str, products: int) -> float:
     return timed(lambda: rl.allocate(rl.fit(sales, model), 100 * products, 84), 1)[0]
 
 
+def analysis(_: str, products: int) -> float:
+    sales = history(np.full(products, 75))
+    return timed(lambda: rl.plan(sales, 100 * products, 84), 1)[0]
+
+
 def study(_: str, trials: int) -> float:
     return timed(lambda: rl.simulate(rl.Market(), 5000, trials=trials, workers=1), 1)[0]
 
@@ -28,6 +33,7 @@ CASES = [
     ("`allocate`, 1,000,000 log-linear products", allocation, "log-linear", 1_000_000),
     ("Linear fit and plan, 3 million rows", planning, "linear", 40_000),
     ("Pooled fit and plan, 3 million rows", planning, "pooled", 40_000),
+    ("`plan` with its choices and checks, 3 million rows", analysis, "", 40_000),
     ("Pooled, 200 products with 2,000 rows and 39,800 with 5", planning, "unequal", 40_000),
     ("Table 3, 500 trials, one core", study, "", 500),
 ]
