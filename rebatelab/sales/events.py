@@ -47,7 +47,7 @@ def read_events(source: Source) -> pd.DataFrame:
 def _events(sheet: Sheet) -> pd.DataFrame:
     sheet.cells["event"] = tidy(sheet.cells["event"])
     blank = pd.concat([tidy(column).isna() for _, column in sheet.cells.items()], axis=1)
-    sheet.drop(blank.all(axis=1), None)
+    sheet.drop(blank.all(axis=1) | (sheet.cells["event"] == "```"), None)
     sheet.refuse(sheet.cells["event"].isna(), "event", "is empty. Give each event a name.")
     start, end = _days(sheet)
     if "end" in sheet:

@@ -238,8 +238,9 @@ def _check_products(sheet: Sheet) -> None:
         "In {} the product looks like 1.23E+12: a spreadsheet may have merged long codes.",
     )
     plain = products.cat.categories.str.normalize("NFKC").str.lower().str.rstrip(".")
+    plain = plain.str.translate(str.maketrans("‘’“”–—", "''\"\"--"))
     if (twins := plain.duplicated()).any():
-        sentence = "Kept apart products that differ only in case, width or a last dot, in {}."
+        sentence = "Kept apart products that differ only in case, width or punctuation, in {}."
         sheet.note(twins[products.cat.codes], sentence)
     sheet.drop(total & adds_up, "of totals")
 

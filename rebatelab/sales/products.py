@@ -106,7 +106,7 @@ def _facts(sheet: Sheet, decimal: str | None) -> pd.DataFrame:
     if sheet.delimited:
         products = sheet.cells["product"].str.replace(f"^'{FORMULA}", r"\1", regex=True)
         sheet.cells["product"] = products
-    if not (sheet.typed or len(sheet.cells)):
+    if not (sheet.typed or sheet.cells["product"].notna().any()):
         sheet.fail("there are no products below the header.")
     sheet.drop(sheet.cells["product"].isna(), "with no product")
     facts = [role for role in FACTS if role in sheet]

@@ -60,6 +60,8 @@ def read_schedule_rows(source: Source) -> pd.DataFrame:
     if sheet.delimited:
         products = sheet.cells["product"].str.replace(f"^'{FORMULA}", r"\1", regex=True)
         sheet.cells["product"] = products
+    if "group" in sheet:
+        sheet.cells["group"] = tidy(sheet.cells["group"])
     _read_days(sheet)
     _read_numbers(sheet)
     for role, (yes, no) in _WORDS.items():

@@ -157,6 +157,8 @@ class Sheet:
     def quote(self, rows: ArrayLike, role: str) -> str:
         """The first marked cell, unless it might say something about a customer."""
         value: Any = self.cells[role].iloc[int(np.argmax(rows))]
+        if pd.isna(value):
+            return "the cell"
         if isinstance(value, float):
             return f"{value:.12g}"
         hidden = self.private and re.search(r"[^\W\d]{2}|@|\d{3}\D*\d{3}\D*\d{4}", str(value))

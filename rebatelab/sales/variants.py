@@ -7,8 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from rebatelab.arrays import ratio
 from rebatelab.errors import count, option
 from rebatelab.sales.cells import EMPTY, spelled, text, tidy
+from rebatelab.sales.discounts import exact
+from rebatelab.sales.periods import nearest
 from rebatelab.sales.sheet import Notes, Sheet
 
 # What shops write for a product that comes in one form only.
@@ -92,6 +95,23 @@ def _stems(names: pd.Series) -> pd.Series:
     return names.map(stem, na_action="ignore").astype("str")
 
 
+def _as_one(lines: pd.DataFrame, parent: pd.Series) -> pd.DataFrame:
+    """The lines under their `parent`, in units of its average variant, so that no money changes.
+
+    A bottle then counts as several glasses, and the mix of a day does not pass for its price.
+    """
+    sku, family = lines["product"].array.codes, parent.array.codes
+    price, units = lines["price"].to_numpy(), lines["units"].to_numpy()
+    sold = pd.Series(np.bincount(sku, units)[sku])
+    leading = sku[sold.groupby(family).transform("idxmax")] == sku
+    lines = lines.assign(product=parent)
+    beside = pd.Series(price / nearest(lines, np.where(leading, price, np.nan)))
+    size = beside.groupby(sku).transform("median").to_numpy()
+    size = size / ratio(np.bincount(family, size * units), np.bincount(family, units), 1.0)[family]
+    lines = lines.assign(units=units * size, price=exact(price / size))
+    return lines.assign(cost=lines["cost"] / size) if "cost" in lines else lines
+
+
 def name_and_merge(
     lines: pd.DataFrame, merge: bool, notes: Notes
 ) -> tuple[pd.DataFrame, dict[str, Mapping[str, Any]]]:
@@ -113,7 +133,7 @@ def name_and_merge(
         }
         titles = children.groupby("parent")["title"].first().dropna()
         names = pd.concat([names, titles])
-        lines = lines.assign(product=text(skus, lambda values: values.map(planned)))
+        lines = _as_one(lines, text(skus, lambda values: values.map(planned)))
         notes.remarks.append(f"Planned {len(children):,} variants as {parents}.")
     elif merge:
         notes.add(

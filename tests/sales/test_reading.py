@@ -98,6 +98,7 @@ RULES = [
     (dated("2025-03-01", "2026-03-02", "2026-03-03"), "sets 1 row apart", [[10, 0, 1]] * 3),
     ([CLEAN + ",SKU", GOOD + ",1", GOOD + ",2"], "--column product=", [[10, 0.1, 4]]),
     ([CLEAN, GOOD, GOOD.lower()], "differ only in case", [[10, 0.1, 2]] * 2),
+    ([CLEAN, "A's" + GOOD[1:], "A’s" + GOOD[1:]], "or punctuation", [[10, 0.1, 2]] * 2),
     (dated("1", "2", header="week"), "--week-one", [[10, 0, 1]] * 2),
 ]
 # The lines, the options, and the first row's price, rate and units.
