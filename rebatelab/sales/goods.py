@@ -13,23 +13,26 @@ from rebatelab.sales.sheet import Notes
 # A name counts by its head noun, which comes last: a "gift card holder" is a holder.
 _SPEED = (
     "standard|express|expedited|priority|economy|free|flat|rate|next|same|day|overnight|local|"
-    "domestic|international|ground|extra|additional|return|home|tracked|dotcom|ups|usps|dhl|fedex"
+    "domestic|international|ground|extra|additional|return|home|tracked|dotcom|ups|usps|dhl|fedex|"
+    "royal mail|dpd|(first|second|st|nd) class|uk|us|eu|worldwide|saturday|zone"
 )
 _CHARGE = "charges?|costs?|upgrade|protection|insurance|(and )?(handling|packing|packaging)"
 GIFT_CARD = (
-    r"(.* )?(e ?)?gift ?(card|certificate|voucher)s?|(geschenk)?gutschein|geschenkkarte|"
-    r"(carte|cheque|bon) cadeau|tarjeta (de )?regalo|cadeaubon|store credit"
+    r"(.* )?(e ?)?gift ?(card|certificate|voucher)s?( reload| top up)?|store credit|"
+    r"(geschenk)?gutschein|geschenkkarte|(carte|cheque|bon) cadeau|tarjeta (de )?regalo|cadeaubon"
 )
 NON_GOODS = "|".join(
     [
         GIFT_CARD,
-        f"(({_SPEED}) )*(shipping|delivery|postage|freight|carriage)( ({_CHARGE}))?",
+        f"(({_SPEED}) )*(shipping|delivery|postage|freight|carriage)( ({_CHARGE}|{_SPEED}))*",
+        r"handling|p and p|commission",
         r"(.* )?(shipping|package|delivery) (protection|insurance)( by \w+)?",
-        r"versand(kosten)?|frais de (port|livraison)|gastos de envio|verzendkosten",
+        r"versand(kosten)?|frais de (port|livraison)|(gastos de )?envio|spedizione|verzendkosten",
         r"(.* )?(fees?|surcharges?|gratuity|donations?)",
         r"(service|bank|handling|card|cover|bag) charges?|(bottle |container )?deposit|pfand",
         r"((staff|driver|add a) )?tips?|trinkgeld|pourboire|propina",
-        r"(custom|open|manual) (amount|sale|charge|payment)|importe personalizado",
+        r"(custom|open|manual) (amount|sale|charge|payment|item)|importe personalizado",
+        r"manual|misc(ellaneous)?( (item|sale)s?)?",
         r"(price |manual |rounding )?adjustment|rounding|discount|(sales )?tax|vat",
     ]
 )
@@ -38,6 +41,7 @@ HINT = "|".join(
         "gift|schein|karte|cadeau|regalo|credit|ship|deliver|postage|freight|carriage|package",
         "versand|frais|gastos|verzend|fee|charge|gratuity|donation|deposit|pfand|tip|trinkgeld",
         "pourboire|propina|custom|open|manual|importe|adjust|rounding|discount|tax|vat",
+        "handling|p ?& ?p|commission|env[ií]o|spedizione|misc",
     ]
 )
 BUNDLE = r".*\b(with|for|and|plus|incl|including|no) .*(gift|fee|donation).*"

@@ -12,11 +12,13 @@ from tests.demand.shops import table
 NOT_GOODS = """Gift Card; $25 Gift Card; Acme e-Gift Card - Digital; GIFTCARD-50; Gift voucher £20;
     Shipping; Express Delivery; DOTCOM POSTAGE; Shipping & Handling; Shipping Protection; Tip; Tips;
     Route Package Protection; Gratuity (18%); Custom Amount; Service Fee; Card surcharge; Donation;
-    Bank Charges; Versandkosten; Chèque cadeau; Bottle deposit"""
+    Bank Charges; Versandkosten; Chèque cadeau; Bottle deposit; Shipping (Express); P&P; Envío;
+    Royal Mail 1st Class Postage; Delivery - Zone 2; Gift Card Reload; Custom Item; Misc; Manual"""
 GOODS = """Gift Card Holder; Tip Top Bread; Coffee; Toffee; Shipping Box; Postage Stamp Album;
     Kiki's Delivery Service; Felt Tip; Q-Tips; PG Tips 80; TIP-003; Custom Mug; Mug with gift card;
     Mug + Gift Card; Gift Box; Fee Brothers Bitters; Tax Guide 2026; Freight Train; Deposit Box;
-    Mug - free shipping; Delivery Van Toy; Charger; Beef tips; Owner's Manual; 茶 tip; 007"""
+    Mug - free shipping; Delivery Van Toy; Charger; Beef tips; Owner's Manual; 茶 tip; 007;
+    Misc Screws; Manual Grinder; Shipping - Box; Animal Handling"""
 
 
 def test_names():
