@@ -119,7 +119,7 @@ def _on_directions(rates: pd.DataFrame) -> Iterator[Check]:
     if len(path) > 2:
         change = np.diff(path) / np.diff(100 * path.index)
         yield (
-            "That fall with conversion is steepest where sales are rare",
+            "Rates fall with conversion most steeply where sales are rare",
             f"a point of conversion moves the rate by {change[0]:+z.1f} points at first, and by "
             f"{change[-1]:+z.1f} at last".replace("-", "−"),
             change[0] < min(change[-1], -MOVED),
