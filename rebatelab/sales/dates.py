@@ -32,6 +32,7 @@ TIME = (
     r"\s*(?:[a-z]+/[a-z_]+|z|utc|gmt|[a-z]{1,3}t\b)?\s*(?:[+-]\d\d?:?\d*)?\s*(?:[(\[].*)?|T\d{6}.*"
     r"| \d\d\.\d\d\.\d\d$"
 )
+ISO = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)", re.ASCII)
 WEEK = re.compile(r"(?i)(?:(\d{4})\W*)?(?:w|wk|week|kw)?\W*(\d{1,4})(?:\W+(\d{4}))?")
 
 Reading = tuple[dt.date | None, dt.date | None]
@@ -69,6 +70,8 @@ def is_month(word: str) -> bool:
 
 def _read(cell: str, monthly: bool) -> Reading:
     """The date if the day comes first, and if the month does. Most forms leave no choice."""
+    if iso := ISO.fullmatch(cell):
+        return (_date(*map(int, iso.groups())),) * 2
     cell = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:60].lower()))
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell):
         return (dt.date(1899, 12, 30) + dt.timedelta(int(cell[:5])),) * 2

@@ -54,6 +54,8 @@ FEW_LINES, FEW_SHARE = 3, 0.01  # at most this many lines, or this share of them
 def are_non_goods(names: pd.Index) -> Mask:
     """Which names are of gift cards, shipping, fees, tips, custom amounts and the like."""
     found = np.array(names.astype("str").str.contains(HINT, case=False), bool)
+    if not found.any():
+        return found
     plain = pd.Series(names[found], dtype="str").str.normalize("NFKD").str.lower()
     plain = plain.str.replace("[\u0300-\u036f]", "", regex=True).str.replace(
         "[&+]", " and ", regex=True

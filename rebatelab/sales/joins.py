@@ -45,8 +45,18 @@ def _lists_products(sheet: Sheet) -> bool:
     return bool(re.search("product|catalog|article", title))
 
 
+def _lists_orders(sheet: Sheet) -> bool:
+    """Whether a table has a dated row per order, even if with a description and a quantity."""
+    return (
+        "order" in sheet and bool(sheet.headers.keys() & DATES) and sheet.cells["order"].is_unique
+    )
+
+
 def join(sheets: Sequence[Sheet]) -> list[Sheet]:
     """The tables of lines, each completed from the others, and any file that joins none."""
+    if any(has_lines(each) and not each.headers.keys() & DATES for each in sheets):
+        for each in filter(_lists_orders, sheets):
+            each.forget("product", "name", "units")
     lines, used = list(filter(has_lines, sheets)), set()
     for each in lines:
         others = [other for other in sheets if could_complete(each, other)]

@@ -46,6 +46,11 @@ def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def _offer_inference(lines: pd.DataFrame, notes: Notes) -> None:
     """In a file without any discount, say if its prices themselves dip and come back."""
+    product, price = lines["product"].array.codes, lines["price"].to_numpy()
+    one = np.zeros(int(product.max()) + 1)
+    one[product] = price
+    if np.sum(one[product] != price) < ENOUGH_DAYS:
+        return
     rows = lines[["product", "date", "price"]].sort_values(["product", "date"])
     paid, period = rows["price"].to_numpy(), period_of(rows["date"])
     dips = infer_regular(rows["product"].cat.codes.to_numpy(), _days(rows), paid, period) > paid

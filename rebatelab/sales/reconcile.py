@@ -160,11 +160,23 @@ def check_totals(sheet: Sheet, price: Floats, rate: Floats, roles: list[str]) ->
         )
         if "returns" in sheet:
             off &= ~(np.abs(sheet["returns"]) > 0)
+        if role in PER_ORDER and _has_other_charges(sheet, role, price, rate, off):
+            sheet.note(off, f'"{sheet.headers[role]}" is above its order\'s lines in {{}}.')
+            continue
         sheet.doubt(
             off,
             f'Went by the price and the discount in {{}} where "{sheet.headers[role]}" does not '
             "agree with them, even allowing for tax and shipping.",
         )
+
+
+def _has_other_charges(sheet: Sheet, role: str, price: Floats, rate: Floats, off: Mask) -> bool:
+    """Whether orders only ever cost more than their lines, and as often without a discount."""
+    orders = Orders(sheet)
+    plain = orders.sum(rate) == 0
+    ours = orders.sum(price * (1 - rate) * sheet["units"])
+    above = not (orders.first(sheet[role]) < ours * (1 - ROUNDING) - CENT).any()
+    return above and bool(plain.any() and off[plain].mean() > off.mean() / 2)
 
 
 def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) -> Floats:

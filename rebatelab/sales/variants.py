@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import ratio
+from rebatelab.arrays import Ints, ratio
 from rebatelab.errors import count, option
 from rebatelab.sales.cells import EMPTY, spelled, text, tidy
 from rebatelab.sales.discounts import exact
-from rebatelab.sales.periods import nearest
+from rebatelab.sales.periods import DAY, nearest
 from rebatelab.sales.sheet import Notes, Sheet
 
 # What shops write for a product that comes in one form only.
@@ -70,7 +70,8 @@ def catalogue(lines: pd.DataFrame) -> pd.DataFrame:
     known = [role for role in ("name", "variant", "item", "parent") if role in lines]
     if not known:
         return pd.DataFrame(columns=["name", "parent", "title"], dtype="str")
-    rows = lines[["product", *known]].take(np.argsort(lines["date"].to_numpy(), kind="stable"))
+    newest = np.unique(np.concatenate([_newest(lines, role) for role in known]))
+    rows = lines[["product", "date", *known]].take(newest).sort_values("date", kind="stable")
     latest = rows.groupby("product", observed=True).last()
     latest = latest.reindex(columns=["name", "variant", "item", "parent"]).astype("str")
     latest.index = latest.index.astype("str")
@@ -85,6 +86,15 @@ def catalogue(lines: pd.DataFrame) -> pd.DataFrame:
     parent = latest["parent"].fillna(latest["item"]).fillna(title)
     parent = parent.where(parent.duplicated(keep=False))
     return pd.DataFrame({"name": name, "parent": parent, "title": title})
+
+
+def _newest(lines: pd.DataFrame, role: str) -> Ints:
+    """Each product's latest line that has `role`, or any line if none has. Faster than sorting."""
+    product, days = lines["product"].array.codes, lines["date"].to_numpy().view(np.int64) // DAY
+    stamps = (days - days.min() + 1) * lines[role].notna().to_numpy() * len(lines)
+    latest = np.full(int(product.max()) + 1, -1)
+    np.maximum.at(latest, product, stamps + np.arange(len(lines)))
+    return latest[latest >= 0] % len(lines)
 
 
 def _stems(names: pd.Series) -> pd.Series:

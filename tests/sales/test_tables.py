@@ -45,6 +45,10 @@ PAIRS = {
         "13,3,2,2026-03-23 11:00,NY,canceled\n",
         "id,order_id,sku,qty,price,line discount\n1,11,7,3,12,0\n2,12,7,2,12,2.4\n3,13,7,9,12,0\n",
     ),
+    "orders with a description and a quantity": (
+        "orderID,orderDate,Description,Total Quantity\n1,2026-03-16,web,3\n2,2026-03-23,web,2\n",
+        LINES,
+    ),
     "a key that is not known": (
         "Beleg-Nr;Datum\nA1;16.03.2026\nA2;23.03.2026\n",
         "Beleg-Nr;Artikel;Menge;Preis;Rabatt %\nA2;7;2;12,00;10\nA1;7;3;12,00;0\n",
