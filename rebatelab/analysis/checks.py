@@ -259,6 +259,9 @@ def _forecast(plan: Plan, forecast: Forecast) -> Check:
         return Check(True, f"{finding}.")
     if _seasonal(forecast):
         return Check(True, f"{finding}, in line with the season a year before.")
+    if gap < 0 and forecast.latest_gone > -gap / 3 * forecast.latest:
+        gone = forecast.latest_gone / forecast.latest
+        return Check(False, f"{finding}; {gone:.0%} of that came from products that now seem gone.")
     return Check(False, f"{finding}, and no season in the history explains that.")
 
 

@@ -34,6 +34,8 @@ class Forecast:
         What the shop took in its latest `days`, or would at the pace of its `latest_days`.
     latest_discounts : float
         The discounts that it gave on top of those takings.
+    latest_gone : float
+        The part of `latest` that came from products no longer on sale.
     latest_days : float
         The days of history that `latest` rests on.
     year_before : float or None
@@ -50,6 +52,7 @@ class Forecast:
     planned: float
     latest: float
     latest_discounts: float
+    latest_gone: float
     latest_days: float
     year_before: float | None
     seasonal: bool
@@ -59,9 +62,11 @@ class Forecast:
     def of(cls, plan: Plan, sales: pd.DataFrame) -> "Forecast":
         calendar, start, days = plan.demand.calendar, plan.campaign.start, plan.days
         daily, discounts = _by_day(sales, calendar)
+        withdrawn = plan.demand.products[~plan.demand.facts.selling]
+        gone, _ = _by_day(sales[sales["product"].isin(withdrawn)], calendar)
         if len(calendar) - 1 in calendar.cut_short:
             whole = int(calendar.day(np.array(len(calendar) - 1))) - calendar.first_day
-            daily, discounts = daily[:whole], discounts[:whole]
+            daily, discounts, gone = daily[:whole], discounts[:whole], gone[:whole]
         length = int(np.ceil(days))
         latest = daily[-max(length, _FEWEST_DAYS) :]
         first = start - YEAR - calendar.first_day
@@ -74,6 +79,7 @@ class Forecast:
             plan.revenue,
             float(latest.mean() * days),
             float(discounts[-len(latest) :].mean() * days),
+            float(gone[-len(latest) :].mean() * days),
             len(latest),
             float(daily[first : first + length].mean() * days) if covered else None,
             plan.demand.has_season(start, days),

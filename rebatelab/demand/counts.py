@@ -78,9 +78,11 @@ def fit_counts(histories: Parts, survey: Survey, settings: FitSettings) -> Fitte
         blocks, groups = interactions.with_rivals(blocks, group, len(survey.groups), len(calendar))
         kinds += ["rivals", "spread"]
     launched = presence.launched & (presence.off_days == 0) & (settings.missing != "zero")
-    if launched.any():
-        blocks = blocks.map(launches.with_launches, launched, calendar.period_days)
-        kinds += launches.KINDS
+    gone = presence.stopped & (presence.chance == 0) & (settings.missing != "zero")
+    for marked, closing in ((launched, False), (gone, True)):
+        if marked.any():
+            blocks = blocks.map(launches.with_launches, marked, calendar.period_days, closing)
+            kinds += launches.KINDS
     if settings.past_demand:
         blocks = blocks.map(interactions.with_past, calendar.week)
         kinds += ["past rate", "past demand"]

@@ -1,4 +1,7 @@
-"""New products: novelty sells them whatever their rate, and their first sales say little."""
+"""A product's first and last weeks, whose rates say little of an ordinary promotion.
+
+Novelty sells a new product whatever its rate, and a fading one is marked down because it fades.
+"""
 
 from dataclasses import replace
 
@@ -14,11 +17,16 @@ _PRIOR_PEERS = 3  # made-up products like the shop's, which steady a small categ
 _LEAST_VARIANCE = 0.5**2  # of log sales among peers: a new product is never just like them
 
 
-def with_launches(block: Block, launched: Mask, period_days: float) -> Block:
-    """The block with two terms for a product's first weeks: a novelty that fades, and a slope of
-    their own for the rate, so that an opening offer is no evidence on later rebates."""
-    age = (np.arange(block.live.shape[1]) - block.live.argmax(1)[:, None]) * period_days
-    novelty = np.clip(1 - age / _LAUNCH_DAYS, 0, 1) * launched[block.members.place, None]
+def with_launches(block: Block, marked: Mask, period_days: float, closing: bool = False) -> Block:
+    """The block with two terms for the `marked` products' first weeks: a novelty that fades, and a
+    slope of their own for the rate, so that an opening offer is no evidence on later rebates.
+
+    With `closing`, time runs backwards, and the same terms hold their last weeks and clearance.
+    """
+    order = slice(None, None, -1 if closing else 1)
+    age = np.arange(block.live.shape[1]) - block.live[:, order].argmax(1)[:, None]
+    novelty = np.clip(1 - age[:, order] * period_days / _LAUNCH_DAYS, 0, 1)
+    novelty *= marked[block.members.place, None]
     rate = block.terms[RATE] + block.centre[:, RATE, None]
     return block.extended(np.array([novelty, rate * (novelty > 0)]))
 

@@ -20,8 +20,8 @@ from rebatelab.demand.events import covered
 from rebatelab.demand.timeline import Timeline
 
 _WANDER = (0.002, 0.015, 0.05)  # standard deviations of the level's move in a week
-_WAVES = {0.0: 0.5, 0.1: 0.25, 0.4: 0.25}  # the same of the first harmonic, and its prior chance
-_HARMONICS = np.arange(1, 7)
+_WAVES = {0.0: 0.5, 0.1: 0.25, 0.3: 0.25}  # the same of the first harmonic, and its prior chance
+_HARMONICS = np.arange(1, 10)  # enough for a lull of a month, as in January
 _WAVE_DAYS = 270  # a shorter history cannot tell a wave from a trend
 _PEAK_WEEKS = (1, 2, 3, 4, 6)
 _PRIOR_SHOCK, _PRIOR_STRETCHES = 0.04, 3  # made-up stretches that steady the passing shock
@@ -78,7 +78,7 @@ class Structure:
         """(stretch, term): the yearly wave's sines and cosines, the higher ones ever smaller."""
         days, past = self.timeline.days, self.timeline.past
         angle = np.pi * (days[:-1] + days[1:])[:, None] / 365.25 * _HARMONICS
-        basis = np.hstack([np.sin(angle), np.cos(angle)]) / np.tile(_HARMONICS**1.5, 2)
+        basis = np.hstack([np.sin(angle), np.cos(angle)]) / np.tile(_HARMONICS, 2)
         return basis * (days[past] - days[0] >= _WAVE_DAYS)
 
     @cached_property
@@ -129,7 +129,8 @@ class Structure:
         value, noise = _log_ratio(sold, expected)
         passing = _passing_variance(value, noise)
         base = _FREE + np.diag(passing + noise)
-        flexible = _WANDER[1] ** 2 * self.walk[:past] + max(_WAVES) ** 2 / 4 * self.wave[:past]
+        # Peaks must stand out from the highest wave, or they would leave no evidence for one.
+        flexible = _WANDER[1] ** 2 * self.walk[:past] + max(_WAVES) ** 2 * self.wave[:past]
         chosen, variance = self._select(value, base + flexible)
         terms, kind = terms[chosen], kind[chosen]
         base += terms[:, :past].T * variance @ terms[:, :past]

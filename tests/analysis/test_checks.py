@@ -133,6 +133,12 @@ def test_a_forecast_far_from_the_latest_weeks_needs_a_season():
     assert "season" in explained["finding"]
 
 
+def test_a_forecast_that_falls_with_withdrawn_products_says_so():
+    plan = check(shop("stopped products", stopped=0.5).sales)
+    assert failed(plan) == ["forecast"]
+    assert "products that now seem gone" in plan.checks["finding"]["forecast"]
+
+
 def test_no_promotion_is_no_evidence_and_a_suspect_is_named():
     plan = check(shop(promoted=0.0).sales, backtests=True, suspects=["x7"])
     assert failed(plan) == ["evidence", "other columns"]

@@ -9,6 +9,7 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.demand.events import Events
+from rebatelab.simulation.situations import make_shop
 from tests.demand.shops import START, promotions, steady, table
 
 
@@ -102,6 +103,21 @@ def test_an_opening_offer_is_not_credited_with_the_novelty(rng):
     sales = sales[age.ravel() >= 0]
     assert rl.fit(sales, "poisson").table["rebate_slope"].mean() > 3
     assert rl.fit(sales).table["rebate_slope"].mean() == approx(2, abs=0.25)
+
+
+def test_the_markdowns_of_fading_products_do_not_bend_the_curve():
+    shop = make_shop("clearance", units=8.0, cleared=0.4, shock=0.0)
+    plan = rl.evaluate(rl.fit(shop.sales, depth=True), 0.2, shop.days)
+    assert plan.gain == approx(shop.expected(0.2).gain, rel=0.08)
+
+
+def test_a_lull_after_christmas_that_was_seen_once_is_forecast():
+    shops = [make_shop("after christmas", seed, weekly=True) for seed in range(6)]
+    spends = [
+        (rl.evaluate(rl.fit(s.sales), 0.1, s.days).spend, s.expected(0.1).spend) for s in shops
+    ]
+    forecast, real = np.sum(spends, axis=0)
+    assert forecast == approx(real, rel=0.05)
 
 
 def test_two_sales_of_a_new_product_draw_no_budget():
