@@ -1,6 +1,9 @@
 """Which of a file's amounts come before the discount, and which after, whatever they are called."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from rebatelab.arrays import Floats, Mask, ratio
 from rebatelab.sales.discounts import apply_discount, exact, possible_kinds
@@ -123,21 +126,32 @@ def _markdown_beside_discount(sheet: Sheet, options: Options, role: str) -> None
 
 
 def _by_usual_price(sheet: Sheet, options: Options, role: str) -> None:
-    """Place a plain "Price" or "Total" by how it compares with the lines without a discount."""
-    base = next((each for each in ("price", "total") if each in sheet), None)
-    others = ("regular", "gross", "paid") + ("net",) * (base == "total")
-    if not base or role not in sheet or any(each in sheet for each in others):
+    """Place a file's one price by how it compares with that of the lines without a discount."""
+    roles = [each for each in MONEY if each in sheet]
+    base = roles[0]
+    if role not in sheet or base == "regular" or {"gross", "paid"} & {*roles[1:]}:
+        return
+    if base != "price" and {*roles[1:]} - {"total"}:
         return
     part = sample(sheet)
-    given = np.abs(part[role]) > 0
+    given, header = np.abs(part[role]) > 0, sheet.headers[base]
     as_it_is = usual_share(part, per_unit(part, base), given)
-    if as_it_is > MOSTLY and base == "total":
-        sheet.rename(base, "gross")
-    elif as_it_is < 1 - MOSTLY:
-        readings = _readings(part, options, role, base, regular=False)
-        if any(usual_share(part, price, given) > MOSTLY for price, _ in readings):
-            sheet.notes.remarks.append(f'"{sheet.headers[base]}" was read as after the discount.')
-            sheet.rename(base, "paid" if base == "price" else "net")
+    if as_it_is > MOSTLY and base in ("paid", "net", "total"):
+        sheet.notes.remarks.append(f'"{header}" was read as before the discount.')
+        sheet.rename(base, "price" if base == "paid" else "gross")
+    elif as_it_is < 1 - MOSTLY and base in ("price", "gross", "total"):
+        for taxed in [False] + [True] * (base != "price" and "tax" in sheet):
+            trial = replace(part, cells=_less_tax(part, base)) if taxed else part
+            readings = _readings(trial, options, role, base, regular=False)
+            if any(usual_share(trial, price, given) > MOSTLY for price, _ in readings):
+                sheet.notes.remarks.append(f'"{header}" was read as after the discount.')
+                sheet.cells = _less_tax(sheet, base) if taxed else sheet.cells
+                sheet.rename(base, "paid" if base == "price" else "net")
+                return
+
+
+def _less_tax(sheet: Sheet, role: str) -> pd.DataFrame:
+    return sheet.cells.assign(**{role: sheet[role] - np.nan_to_num(sheet["tax"])})
 
 
 def _readings(

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, ratio
-from rebatelab.errors import SalesError, option
-from rebatelab.sales.cells import CURRENCIES
+from rebatelab.errors import SalesError, count, option
+from rebatelab.sales.cells import CURRENCIES, matches, text
 from rebatelab.sales.reconcile import (
     GIFT_CARD,
     PER_LINE,
@@ -18,9 +18,11 @@ from rebatelab.sales.reconcile import (
     goods_discount,
     is_named,
 )
-from rebatelab.sales.roles import key
+from rebatelab.sales.roles import MONEY, key
 from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
+from rebatelab.sales.spare import NO, YES
 
+DISCOUNT_LINE = r"(.*\W)?(discounts?|coupon|promo(tion)?|rabatt|remise|descuento|korting)(\W.*)?"
 KINDS = {
     "fraction": "a fraction (0.1)",
     "percent": "a percentage (10)",
@@ -35,6 +37,42 @@ def exact(values: Floats) -> Floats:
     size = np.log10(np.abs(values), out=np.zeros(len(values)), where=np.abs(values) > 1e-200)
     scale = 10.0 ** (13 - np.floor(size))
     return np.round(values * scale) / scale
+
+
+def set_aside_flag(sheet: Sheet, options: Options) -> None:
+    """A "Discount" of yes and no says that there was one, and leaves its size to other columns."""
+    if "discount" not in sheet or options.discount or "discount" in options.columns:
+        return
+    if sheet.cells["discount"].dtype.kind == "f":
+        flag = np.isin(np.nan_to_num(sheet["discount"]), (0, 1)).all()
+        flag &= (sheet["discount"] == 1).any() and sum(role in sheet for role in MONEY) > 1
+    else:
+        cells = text(sheet.cells["discount"])
+        flag = matches(cells, f"{YES}|{NO}", empty=True).all() and matches(cells, YES).any()
+    if flag:
+        sheet.set_aside("discount", idle=True)
+
+
+def from_own_lines(sheet: Sheet) -> None:
+    """Take a line called "Discount", with an amount below 0, as the discount of its order."""
+    if "order" not in sheet or "order_discount" in sheet:
+        return
+    if not (named := is_named(sheet, DISCOUNT_LINE)).any():
+        return
+    amount = np.full(len(named), np.nan)
+    for role in (role for role in MONEY if role in sheet):
+        units = 1.0 if role in PER_LINE else np.nan_to_num(sheet["units"], nan=1.0)
+        amount = np.where(np.abs(amount) > 0, amount, sheet[role] * units)
+    product = sheet.cells["product"].array.codes
+    goods = np.isin(product, product[named & (amount > 0)])  # a "Promo shirt" can be returned
+    if (named := named & (amount < 0) & ~goods).any():
+        roles = [role for role in MONEY if role in sheet]
+        sheet.cells["order_discount"] = Orders(sheet).sum(-amount * named)
+        sheet.headers["order_discount"] = sheet.headers[roles[0]]
+        sheet.drop(named, None)
+        sheet.notes.remarks.append(f"Took {count(named.sum(), 'line')} as an order's discount.")
+        if len(roles) == 1 and roles[0] in ("net", "total"):
+            sheet.rename(roles[0], "gross")
 
 
 def sizes(sheet: Sheet, role: str, price: Floats) -> Floats:

@@ -19,7 +19,7 @@ from rebatelab.sales.cells import (
 )
 from rebatelab.sales.clock import move_to_zone, offer_zone, read_clock
 from rebatelab.sales.dates import date_role, read_dates, without_times
-from rebatelab.sales.discounts import exact
+from rebatelab.sales.discounts import exact, from_own_lines, set_aside_flag
 from rebatelab.sales.money import price_and_rate
 from rebatelab.sales.periods import nearest
 from rebatelab.sales.quantities import read_cost
@@ -155,6 +155,7 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
     read_dates(sheet, options, elsewhere)
     if options.timezone:
         move_to_zone(sheet, options.timezone)
+    set_aside_flag(sheet, options)
     read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
     for role in AIDS:
         read_if_numbers(sheet, role, options.decimal)
@@ -168,6 +169,7 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
     if not sheet.typed:
         _check_products(sheet)
     _restore_returned(sheet)
+    from_own_lines(sheet)
 
     sheet.drop(sheet["units"] < 0, RETURNS)
     for role in (role for role in MONEY if role in sheet):

@@ -193,9 +193,13 @@ def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) ->
     shipping, free = orders.extra("shipping"), _free_shipping(orders, stated)
     goods = np.where(free, 0.0, stated)
     if "subtotal" in sheet:
-        subtotal = orders.first(sheet["subtotal"])
-        gap = (orders.sum(value * (1 - rate)) - subtotal).round(9)
-        gap[np.abs(gap) < CENT] = 0
+        subtotal, ours = orders.first(sheet["subtotal"]), orders.sum(value * (1 - rate))
+        subtotal = max(  # it may have tax that the prices lack, or the reverse
+            (subtotal + sign * orders.extra("tax") for sign in (0, 1, -1)),
+            key=lambda form: np.sum(agree(form, ours) | agree(form, ours - stated)),
+        )
+        gap = (ours - subtotal).round(9)
+        gap[np.abs(gap) < CENT * np.maximum(orders.sum(sheet["units"]) / 2, 1)] = 0
         after = (stated > 0) & (gap > 0) & agree(gap, stated, ROUNDING)
         before = (stated > shipping + CENT) & (gap == 0) & ~free
         if "order_total" in sheet:
