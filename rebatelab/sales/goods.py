@@ -117,7 +117,8 @@ def without_odd_prices(
     if not len(rows):
         return lines
     some = lines.iloc[rows].sort_values(["product", "date"], kind="stable")
-    product, price, rate = some["product"].array.codes, *some[["price", "rate"]].to_numpy().T
+    product = some["product"].array.codes
+    price, rate = some["price"].to_numpy(), some["rate"].to_numpy()
     gap = _gap_to_the_rest(product, price)
     # In a file of prices paid, a low one is a rebate.
     gap[np.isnan(rate) & (gap < 0) & (gap > -np.log(2 * ABSURD_RATIO))] = 0

@@ -127,7 +127,7 @@ def _from_prices(sheet: Sheet, options: Options, before: str | None, after: str 
 def _from_one_price(sheet: Sheet, options: Options, role: str) -> Reading:
     """One price shows a rebate only beside an order's total or a compare-at price."""
     price = per_unit(sheet, role)
-    rate = np.zeros(len(price))
+    rate: Floats = np.zeros(len(price))
     if (size := unstated_discount(sheet, price)) is not None:
         rate = spread_over_lines(sheet, size, price, rate)
     elif "compare" not in sheet and not options.infer_price:

@@ -50,7 +50,7 @@ def parquet_files(folder: Path) -> list[Path]:
     """The Parquet files in and below a folder. By convention "_" and "." mark what is no data."""
     found = []
     for root, folders, names in os.walk(folder, followlinks=True):
-        above = {os.path.realpath(each) for each in (root, *Path(root).parents)}
+        above = {os.path.realpath(each) for each in [Path(root), *Path(root).parents]}
         folders[:] = [
             name
             for name in folders

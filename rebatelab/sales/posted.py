@@ -137,7 +137,7 @@ class _Book:
     def size(self, of: Threshold, rows: Ints) -> Floats:
         if of.of_order and self.order is not None:
             amounts = self.units * self.price if of.in_money else self.units
-            return np.bincount(self.order, amounts)[self.order[rows]].round(6)
+            return np.asarray(np.bincount(self.order, amounts), float)[self.order[rows]].round(6)
         return (self.units[rows] * (self.price[rows] if of.in_money else 1)).round(6)
 
     def lowered(self, threshold: Threshold, rows: Ints) -> Threshold:
@@ -162,7 +162,8 @@ def _thresholds(book: _Book, rows: Ints, are_orders: bool) -> list[Threshold]:
     kinds = [Threshold(of_order, in_money) for of_order in scopes for in_money in (False, True)]
     sizes = {kind: book.size(kind, rows) for kind in kinds}
     rate, product = book.rate[rows], book.product[rows]
-    found, left = [], np.ones(len(rows), bool)
+    found: list[Threshold] = []
+    left = np.ones(len(rows), bool)
     while True:
         edges = {
             k: threshold_of(size[left], rate[left], product[left], are_orders)

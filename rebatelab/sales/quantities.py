@@ -101,7 +101,7 @@ def read_cost(sheet: Sheet, options: Options) -> None:
     header = sheet.headers["cost"]
     whole, each = _neighbours(sheet, "cost")
     # Costs drift, so they need not repeat to the cent as prices do.
-    as_line, as_unit = np.sum(each < whole / 4), np.sum(whole < each / 4)
+    as_line, as_unit = int(np.sum(each < whole / 4)), int(np.sum(whole < each / 4))
     if "cost" in options.columns or re.search("unit|each|item|price", key(header)):
         per_line = as_line > max(4 * as_unit, 0.8 * len(each), 5)
     elif as_line != as_unit:

@@ -45,7 +45,7 @@ class Orders:
         return self.sheet.orders()
 
     def sum(self, values: Floats | Mask) -> Floats:
-        return np.bincount(self.number, np.nan_to_num(values))[self.number]
+        return np.asarray(np.bincount(self.number, np.nan_to_num(values)), float)[self.number]
 
     def first(self, values: Floats) -> Floats:
         """The first value that the order has."""
@@ -119,7 +119,8 @@ def misses(sheet: Sheet, role: str, paid: Floats, plain: Mask, slack: float = 1e
 
     The `plain` lines, whose reading is not in doubt, may show a tax that has no column.
     """
-    ours, units = paid * sheet["units"], sheet["units"]
+    units = sheet["units"]
+    ours: Floats = paid * units
     if role in PER_ORDER:
         orders = Orders(sheet)
         ours, units = orders.sum(ours * ~is_named(sheet, TIP)), orders.sum(units)

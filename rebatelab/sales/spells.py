@@ -47,7 +47,7 @@ def on_promotion(
         usual = ratio(np.bincount(family, on), np.bincount(family, lines))[family]
         share = (on + PRIOR_LINES * usual) / (lines + PRIOR_LINES)
         base = ratio(np.bincount(family // 2, on), np.bincount(family // 2, lines))[family // 2]
-        evidence = np.bincount(day_of, (_logit(share) - _logit(base))[symbol], len(gaps))
+        evidence: Floats = np.bincount(day_of, (_logit(share) - _logit(base))[symbol], len(gaps))
         evidence = np.where(known != 0, CERTAIN * known, evidence)
         prior = float(np.clip(chance.mean(), 0.01, 0.99))
         before = _predicted(evidence, lasting, prior, forward)
@@ -62,7 +62,7 @@ def _steps(first: Mask) -> list[Ints]:
     """Every product's second day, then every product's third, and so on."""
     places = np.arange(len(first))
     rank = places - np.maximum.accumulate(np.where(first, places, 0))
-    return np.split(np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank))[:-1])[1:]
+    return [*np.split(np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank))[:-1])[1:]]
 
 
 def _predicted(evidence: Floats, lasting: Floats, prior: float, steps: list[Ints]) -> Floats:

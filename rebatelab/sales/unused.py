@@ -49,7 +49,7 @@ def find_idle(sheet: Sheet, price: Floats, rate: Floats) -> None:
     for role in sheet.roles("unused"):
         cells = text(sheet.cells[role])
         kind = looks_like(sheet.headers[role])
-        idle = matches(cells, rf"{EMPTY}|{NO}|\W*0[0\W]*", empty=True).all()
+        idle = bool(matches(cells, rf"{EMPTY}|{NO}|\W*0[0\W]*", empty=True).all())
         if kind == "a variant":
             known = cells.notna().to_numpy()
             idle = by_product(sheet.cells["product"].array.codes, cells.array.codes, known)

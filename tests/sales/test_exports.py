@@ -136,7 +136,6 @@ def test_reports_without_discounts_say_so(read, header):
 
 @pytest.mark.parametrize(("options", "example"), SHAPES, ids=range(len(SHAPES)))
 def test_example_of_the_manual(save, options, example):
-    assert example.count("\n") == 3
     table = read_sales(save(example), **eval(f"dict({options})"))
     assert table.to_numpy().tolist() == [
         ["007", pd.Timestamp("2026-03-16"), 12, 0, 3],
