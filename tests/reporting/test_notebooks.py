@@ -159,6 +159,8 @@ def test_where_a_rebate_is_worth_nothing_none_is_said_to_win_buyers():
     text = read_out("single-product", rebate_value=0)
     assert "no rebate is worth giving" in text and "would win" not in text
     assert "no product should get one" in read_out("multi-product", rebate_value=[0, 0])
+    text = read_out("pacing", rebate_value=0)
+    assert "no pace to keep" in text and "Yes:" not in text
 
 
 def test_a_budget_too_large_to_spend_is_not_said_to_run_out():
@@ -166,12 +168,19 @@ def test_a_budget_too_large_to_spend_is_not_said_to_run_out():
     assert "lies beyond the rates in the history" in text and "99.0" not in text
     text = read_out("multi-product", budget=1e6)
     assert "each rate stops where its own revenue peaks" in text and "band" not in text
+    assert "the same money buys" not in text
 
 
 def test_with_a_large_budget_the_loss_is_put_down_to_the_cap_and_not_to_planning_again():
     text = read_out("pacing", budget=1e6)
     assert "Not in small steps" in text and "only the pace to get right" not in text
     assert re.search(r"re-planning the paper's straight line changes its score by \+", text)
+
+
+def test_where_products_are_alike_shrinking_is_not_said_to_do_harm():
+    text = read_out("learning", rebate_range=[0, 0])
+    assert "does harm" not in text and "differ a great deal" not in text
+    assert re.search(r"among the slow sellers by −\d+%", text)
 
 
 def test_away_from_the_papers_settings_a_failed_claim_is_not_held_against_it():
