@@ -63,6 +63,9 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 @click.version_option(package_name="rebatelab")
 def main() -> None:
     """Which product should get what rebate?"""
+    # Reading a notebook loads jsonschema, which would spend seconds on this optional grammar of
+    # web addresses. No notebook is checked against it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 @main.command()

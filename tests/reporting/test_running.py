@@ -3,12 +3,15 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import pandas as pd
 import psutil
 import pytest
 from bs4 import BeautifulSoup
 
+from rebatelab.reporting.runner import running
+from rebatelab.reporting.runner.library import Job
 from tests.reporting.samples import code, eventually, opening, rebatelab, save
 
 WORKER = """
@@ -52,6 +55,16 @@ def test_a_grid_gives_a_page_for_each_point_and_one_table(tmp_path):
     second = tmp_path / "reports" / table.select("tbody a")[1]["href"]
     assert b"budget = 2000" in second.read_bytes()
     assert (tmp_path / "reports/index.html").read_bytes().count(b"<article") == 1
+
+
+def test_a_long_queue_of_notebooks_shares_the_cores_and_a_short_one_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "cpu_count", lambda: 2)
+    cells = code("seed = 0", "parameters"), code("import os\nos.environ['LOKY_MAX_CPU_COUNT']")
+    path = save(tmp_path / "cores.ipynb", *cells)
+    for count, cores in {5: "'1'", 1: "'2'"}.items():
+        with closing(running.run([Job("cores", path, {})] * count)) as outcomes:
+            _, notebook = next(outcomes)
+        assert notebook.cells[-1].outputs[0].data["text/plain"] == cores
 
 
 def test_a_failing_cell_is_named_and_spares_its_old_page_and_the_other_notebooks(tmp_path):

@@ -42,11 +42,14 @@ def run(
     jobs: Sequence[Job], workers: int | None = None, timeout: int | None = None
 ) -> Generator[tuple[Job, NotebookNode | Exception]]:
     """Yield each job as it ends, with the executed notebook or the reason that there is none."""
-    runs = [_Run(job, timeout or CELL_TIMEOUT) for job in jobs]
+    workers = workers or cpu_count()
+    # While a queue of notebooks keeps every core busy, a study's own processes only cost time.
+    cores = max(cpu_count() // workers, 1) if len(jobs) > 2 * workers else cpu_count()
+    runs = [_Run(job, timeout or CELL_TIMEOUT, cores) for job in jobs]
     cells = sum(cell.cell_type == "code" for each in runs for cell in each.notebook.cells)
     with (
         tqdm(total=cells, unit="cell", leave=False, disable=None) as bar,
-        ThreadPoolExecutor(workers or cpu_count()) as pool,
+        ThreadPoolExecutor(workers) as pool,
     ):
         try:
             pending = {pool.submit(each.execute): each for each in runs}
@@ -67,8 +70,8 @@ def run(
 class _Run:
     """One job, which any thread can stop."""
 
-    def __init__(self, job: Job, timeout: int) -> None:
-        self.job, self.timeout = job, timeout
+    def __init__(self, job: Job, timeout: int, cores: int) -> None:
+        self.job, self.timeout, self.cores = job, timeout, cores
         self.notebook = library.read(job.path, without="widget")
         self.stopped = False
         self.pid: int | None = None
@@ -132,7 +135,7 @@ class _Run:
                 # Keeps kernels that start together from picking the same port.
                 self.cache_ports = True
                 # A fixed hash seed fixes the order in which sets print.
-                env = os.environ | {"PYTHONHASHSEED": "0"}
+                env = os.environ | {"PYTHONHASHSEED": "0", "LOKY_MAX_CPU_COUNT": str(run.cores)}
                 quiet = subprocess.DEVNULL
                 await super().start_kernel(**kwargs, env=env, stdout=quiet, stderr=quiet)
                 run.pid = getattr(self.provisioner, "pid", None)
