@@ -2,14 +2,18 @@
 
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import papermill
 import pytest
+from bs4 import BeautifulSoup
 
 import rebatelab as rl
+from rebatelab.reporting import show
 from tests.reporting.samples import rebatelab
 
 ROOT = Path(__file__).parents[1]
@@ -67,3 +71,18 @@ def test_every_public_docstring_lists_its_parameters():
         if absent or not each.__doc__:
             lacking[each.__qualname__] = absent
     assert lacking == {}
+
+
+def test_the_readme_gives_the_paper_the_better_of_its_models_in_each_cell():
+    headline = runpy.run_path(str(ROOT / "docs/headline.py"))
+    others = {"Adaptive (recent)": 90, "Thermostat": 91, "Paced": 92}
+    tables = [
+        show(pd.DataFrame(models | others, list(headline["MARKETS"].values())), caption=caption)
+        for caption, models in {
+            "Mean scores under WRL.": {"Linear": 70, "Log-linear": 95},
+            "Mean scores under ED.": {"Linear": 93, "Log-linear": 75},
+        }.items()
+    ]
+    pacing = BeautifulSoup("".join(table.data for table in tables), "html.parser")
+    readme = headline["with_scores"]((ROOT / "README.md").read_text("utf-8"), pacing)
+    assert "| Two products | **95.0 / 93.0** | 90.0 / 90.0 | 91.0 / 91.0 | 92.0 / 92.0 |" in readme
