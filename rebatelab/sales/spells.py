@@ -7,7 +7,7 @@ depend on that state. How many lines a day has is never used: that is the lift, 
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 
 MEMORY_DAYS = 10  # promotions last a week or two
 ROUNDS = 15
@@ -47,7 +47,7 @@ def on_promotion(
         usual = ratio(np.bincount(family, on), np.bincount(family, lines))[family]
         share = (on + PRIOR_LINES * usual) / (lines + PRIOR_LINES)
         base = ratio(np.bincount(family // 2, on), np.bincount(family // 2, lines))[family // 2]
-        evidence: Floats = np.bincount(day_of, (_logit(share) - _logit(base))[symbol], len(gaps))
+        evidence = totals(day_of, (_logit(share) - _logit(base))[symbol], len(gaps))
         evidence = np.where(known != 0, CERTAIN * known, evidence)
         prior = float(np.clip(chance.mean(), 0.01, 0.99))
         before = _predicted(evidence, lasting, prior, forward)
