@@ -129,7 +129,8 @@ def pooled_fit() -> None:
     ours, demand = timed(lambda: rl.fit(sales), 2)
     pooled = demand.table["rebate_slope"]
     theirs, slopes = timed(lambda: loop(sales, glm), 1)
-    assert_allclose(rl.fit(sales, "poisson").table["rebate_slope"], slopes, rtol=1e-4, atol=1e-4)
+    alone = rl.fit(sales, "poisson", missing="zero")  # as in the loop, every row counts
+    assert_allclose(alone.table["rebate_slope"], slopes, rtol=1e-4, atol=1e-4)
     assert_allclose(pooled.mean(), slopes.mean(), rtol=0.01)
     faster("Pooled fit, the same data", ours, "A statsmodels Poisson GLM loop", theirs)
 
