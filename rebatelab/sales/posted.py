@@ -164,11 +164,14 @@ def _thresholds(book: _Book, rows: Ints, are_orders: bool) -> list[Threshold]:
     rate, product = book.rate[rows], book.product[rows]
     found: list[Threshold] = []
     left = np.ones(len(rows), bool)
+
+    def edge_of(kind: Threshold) -> float | None:
+        unit = book.price[rows] if kind.in_money else np.ones(len(rows))
+        lines = sizes[kind][left], rate[left], product[left]
+        return threshold_of(*lines, None if are_orders else unit[left])
+
     while True:
-        edges = {
-            k: threshold_of(size[left], rate[left], product[left], are_orders)
-            for k, size in sizes.items()
-        }
+        edges = {kind: edge_of(kind) for kind in sizes}
         reach = {k: left & (sizes[k] >= edge) for k, edge in edges.items() if edge is not None}
         if not reach:
             return found

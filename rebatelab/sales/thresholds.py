@@ -16,16 +16,15 @@ SAME_RATE = 0.015  # rates this close are one offer, rounded to the cent
 MOST_LIFT = 8  # a promotion that multiplies sales by this multiplies its odds by it, per unit
 SHARPNESS = 10  # a smooth rise would leave this many full prices above; none is a chance of e^-10
 SHARPNESS_IF_ALONE = 1  # size that accounts for every discount in the file is itself evidence
-# From the smallest value to the lower quartile, in interquartile ranges: 0.4 for a bell curve cut
-# at its middle, less if cut higher, and over 1 for a sample of a whole one.
-TAIL = 0.65
 
 
-def threshold_of(size: Floats, rate: Floats, product: Ints, are_orders: bool) -> float | None:
+def threshold_of(
+    size: Floats, rate: Floats, product: Ints, unit: Floats | None = None
+) -> float | None:
     """The size from which lines get a discount because of their size, if there is one.
 
-    Unless the lines `are_orders`, they may be a period's totals, which a strong promotion lifts
-    clear of all others. They then thin out toward the edge, whereas a threshold cuts through them.
+    Give the size of one `unit` on each line if the lines may be a period's totals. Those can be as
+    regular as Poisson counts, so that a promotion lifts them clear of all the others.
     """
     discounted = rate > 0
     # A product that is exempt, or always reduced, says nothing about a threshold.
@@ -33,12 +32,18 @@ def threshold_of(size: Floats, rate: Floats, product: Ints, are_orders: bool) ->
     telling = (share > 0) & (share < 1)
     size, rate, product = size[telling], rate[telling], product[telling]
     edge = candidate(size, rate)
-    if edge is None or (not are_orders and _thin_out_at(size, edge)):
+    if edge is None:
         return None
     below, above = _sides(size, edge)
     full = rate == 0
     offered = ~full & (np.abs(rate - np.median(rate[above])) <= SAME_RATE)
     slope = _discriminant(size, product, full, offered)[product]
+    if unit is not None:
+        # Between two Poisson counts, each unit multiplies the odds by the ratio of their means.
+        lift = ratio(
+            _mean(size, product, ~full & (size >= edge)), _mean(size, product, full), MOST_LIFT
+        )
+        slope = np.fmax(slope, ratio(np.log(lift)[product], unit[telling]))
     if not (size % 1).any():  # tiers squeeze the sizes, which would excuse any jump
         slope = np.minimum(slope, np.log(MOST_LIFT))
     near = (below | (size >= edge)) & np.isfinite(slope)
@@ -64,13 +69,6 @@ def candidate(size: Floats, rate: Floats) -> float | None:
     return float(sizes[best]) if one_offer and np.mean(rate[below] == 0) >= FULL_PRICE else None
 
 
-def _thin_out_at(size: Floats, edge: float) -> bool:
-    """Whether the sizes on both sides end in a tail toward `edge`."""
-    sides = np.log(size[size >= edge]), -size[size < edge]
-    least, lower, upper = np.transpose([np.quantile(each, [0, 0.25, 0.75]) for each in sides])
-    return bool(np.all(lower - least > TAIL * (upper - lower)))
-
-
 def _sides(size: Floats, edge: float) -> tuple[Mask, Mask]:
     """The `NEAR` lines just below `edge` and those from it on, with any ties."""
     lower, upper = np.sort(size[size < edge]), np.sort(size[size >= edge])
@@ -84,13 +82,15 @@ def _discriminant(size: Floats, product: Ints, full: Mask, offered: Mask) -> Flo
     """
 
     def moments(rows: Mask) -> tuple[Floats, Floats]:
-        lines = np.bincount(product, rows)
-        mean = ratio(np.bincount(product, size * rows), lines, np.nan)
-        squares = np.bincount(product, rows * (size - mean[product]) ** 2)
-        return mean, ratio(squares, lines, np.nan)
+        mean = _mean(size, product, rows)
+        return mean, _mean((size - mean[product]) ** 2, product, rows)
 
     (low, low_variance), (high, high_variance) = moments(full), moments(offered)
     return ratio(np.maximum(high - low, 0), (low_variance + high_variance) / 2, np.nan)
+
+
+def _mean(values: Floats, product: Ints, rows: Mask) -> Floats:
+    return ratio(np.bincount(product, values * rows), np.bincount(product, rows), np.nan)
 
 
 def _logistic(log_odds: Floats, total: float) -> Floats:

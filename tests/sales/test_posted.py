@@ -125,16 +125,17 @@ def test_a_promotion_is_never_taken_for_a_threshold(
     sales = table(rng.poisson(mean * np.exp(slope * rate)), rate)
     for rows in (sales, sales[sales["units"] > 0]):
         product, units = pd.factorize(rows["product"])[0], rows["units"].to_numpy(float)
-        assert threshold_of(units, rows["rate"].to_numpy(), product, True) is None
+        assert threshold_of(units, rows["rate"].to_numpy(), product) is None
 
 
 @pytest.mark.parametrize("level", [30, 100, 5000])
 @pytest.mark.parametrize("depths", [[0.2], [0.05, 0.1, 0.2, 0.3]])
-@pytest.mark.parametrize("freq", ["D", "7D"])
-def test_a_promotion_that_lifts_totals_clear_of_all_others_is_posted(level, depths, freq):
+@pytest.mark.parametrize(("freq", "growth"), [("D", 1), ("7D", 1), ("7D", 1.5)])
+def test_a_promotion_that_lifts_totals_clear_of_all_others_is_posted(level, depths, freq, growth):
     rng = np.random.default_rng(0)
     rate = rng.choice([0, *depths], (60, 104))
-    sales = table(rng.poisson(level * np.exp(4 * rate * (rate > 0.1))), rate, freq=freq)
+    usual = level * np.repeat([1, growth], [70, 34])
+    sales = table(rng.poisson(usual * np.exp(4 * rate * (rate > 0.1))), rate, freq=freq)
     assert "posted_rate" not in as_sales(sales)
     named = sales.assign(**{"Promo code": np.where(sales["rate"] > 0, "SALE", "")})
     assert "posted_rate" not in read_sales(named)
