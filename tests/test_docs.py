@@ -13,6 +13,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 import rebatelab as rl
+from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS, names_in
 from rebatelab.reporting import show
 from tests.reporting.samples import rebatelab
 
@@ -86,3 +87,13 @@ def test_the_readme_gives_the_paper_the_better_of_its_models_in_each_cell():
     pacing = BeautifulSoup("".join(table.data for table in tables), "html.parser")
     readme = headline["with_scores"]((ROOT / "README.md").read_text("utf-8"), pacing)
     assert "| Two products | **95.0 / 93.0** | 90.0 / 90.0 | 91.0 / 91.0 | 92.0 / 92.0 |" in readme
+
+
+def test_the_reference_has_every_keyword():
+    code = re.findall(r"`([^`\n]+)`", (ROOT / "docs/reference.md").read_text("utf-8"))
+    named = set(re.findall(r"\w+", " ".join(code)))
+    callables = [getattr(rl, name) for name in rl.__all__ if name.islower() and name != "policies"]
+    callables += [rl.Market, rl.policies.Paced, rl.policies.Optimized]
+    keywords = {name for each in callables for name in inspect.signature(each).parameters}
+    keywords.update(*map(names_in, PLAN_GROUPS + REPLAN_GROUPS + REVIEW_GROUPS))
+    assert keywords - named - {"options"} == set()

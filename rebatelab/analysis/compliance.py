@@ -51,8 +51,8 @@ def record_notes(panel: Panel, departed: pd.DataFrame) -> list[Note]:
         notes.append(
             f"The campaign's sales seem to lack {count(rows, 'row')}, "
             f'first for "{schedule.products[place]}" in the period from '
-            f"{date_of(schedule.edges[period])}. Spend and gain leave those {panel.period}s out. "
-            f"If nothing sold in them, pass {option('missing', 'zero')}."
+            f"{date_of(schedule.edges[period])}. Spend, gain and promise leave those "
+            f"{panel.period}s out. If nothing sold in them, pass {option('missing', 'zero')}."
         )
     if (unsold := (schedule.high > 0).any(1) & ~panel.units[:, EARLIER:].any(1)).any():
         notes.append(

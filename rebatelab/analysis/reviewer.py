@@ -110,7 +110,7 @@ def review(
 
     run, fee = panel.schedule, settings.fee_fixed
     spend = books.outlay * panel.paid
-    promised = run.gain.sum(1) if randomized else np.full(len(spend), np.nan)
+    promised = (run.gain * panel.recorded).sum(1) if randomized else np.full(len(spend), np.nan)
     table = pd.DataFrame(
         {
             "products": np.bincount(books.category, panel.applied.any(1)).astype(int),
@@ -127,6 +127,7 @@ def review(
     )
     idle = np.bincount(books.category, measured.products | spend.any(1)) == 0
     departed = departures(panel)
+    due = float(np.sum(run.spend * panel.recorded)) + fee
     return Review(
         spend=float(spend.sum()) + fee,
         table=table if idle.all() else table[~idle],
@@ -140,7 +141,7 @@ def review(
         lift=measured.lift[0],
         profit=_less(measured.profit[0], fee) if measured.profit else None,
         promised=None if np.isnan(promised).any() else float(promised.sum()) - fee,
-        promised_spend=None if np.isnan(run.spend).any() else float(run.spend.sum()) + fee,
+        promised_spend=None if math.isnan(due) else due,
         followed=panel.followed,
         partial=measured.partial,
         notes=(*record_notes(panel, departed), *measured.notes),
@@ -258,8 +259,7 @@ def _by_forecast(books: _Books, sales: pd.DataFrame, missing: str) -> _Measured:
     lengths = np.diff(schedule.edges)
     curves = map(demand.curve, [campaign.price] * len(lengths), lengths, schedule.edges[:-1])
     usual = np.transpose([curve.units(0.0) for curve in curves])[row] * (row >= 0)[:, None]
-    lost, seen = panel.missing[:, EARLIER:], panel.exposure[:, EARLIER:]
-    usual *= ratio(seen, seen + lost * demand.calendar.period_days / 7)
+    usual *= panel.recorded
     rebated = panel.applied.max(1) > 0.005
     covered = rebated & usual.any(1)
     extra = panel.price * (panel.units[:, EARLIER:] - usual).sum(1)
@@ -296,7 +296,8 @@ def _by_forecast(books: _Books, sales: pd.DataFrame, missing: str) -> _Measured:
 
 def _periods(books: _Books, measured: _Measured) -> pd.DataFrame:
     panel, schedule = books.panel, books.panel.schedule
-    columns = {"spend": books.outlay * panel.paid.sum(0), "promised_spend": schedule.spend.sum(0)}
+    due = (schedule.spend * panel.recorded).sum(0)
+    columns = {"spend": books.outlay * panel.paid.sum(0), "promised_spend": due}
     tested = in_trial(panel) if schedule.tested.any() else measured.products[:, None]
     for name, side in (("high", schedule.drawn), ("low", ~schedule.drawn)):
         worth = panel.price[:, None] * tested * side

@@ -37,6 +37,8 @@ class Design:
         Whether rivals are held out together.
     running : bool
         Whether these figures are for the rest of a campaign that has begun.
+    advertised : bool
+        Whether the history has controls. `error` leaves out the noise that they would add.
     """
 
     holdout: float
@@ -46,6 +48,7 @@ class Design:
     days: float
     grouped: bool = False
     running: bool = False
+    advertised: bool = False
 
     @property
     def reach(self) -> float:
@@ -69,6 +72,7 @@ class Design:
             return [Note(nothing, math.inf)]
         reach = money(self.reach, self.stake)
         said = f"The review should measure the gain to within ±{reach} (90% interval)."
+        said += " Advertising in some of the periods would widen that." * self.advertised
         if self.holdout:
             together = ", and rivals together" if self.grouped else ""
             cost = f"about {money(self.cost, self.stake)}" if self.cost > 0 else "none"

@@ -34,6 +34,7 @@ class Panel:
     rate: Floats  # the posted rate; NaN where nothing sold
     exposure: Floats  # the days on record, in weeks
     missing: Floats  # the rows that should be there and are not
+    recorded: Floats  # the share of each period that they leave; only the campaign's columns
     paid: Floats  # posted rebates; only the campaign's columns
     aligned: bool  # whether every period of the sales lies within one of the schedule
 
@@ -98,14 +99,17 @@ class Panel:
         # A discount of just the scheduled size was the schedule's, whatever the reader made of it.
         due = taken * (schedule.rate @ within[:, EARLIER:].T)
         paid = np.where((due > 0) & (abs(given - due) <= _TOLERANCE[0] * taken), given, paid)
+        open_days = ~closed * np.diff(bounds)
+        on_record = ~lost * open_days @ within
         return cls(
             schedule,
             calendar.period,
             ratio(taken.sum(1), sold.sum(1)),
             sold @ within,
             ratio(paid @ within, taken @ within, np.nan),
-            (~lost & ~closed) * np.diff(bounds) @ within / 7,
+            on_record / 7,
             lost @ within,
+            ratio(on_record, open_days @ within, 1)[:, EARLIER:],
             paid @ share[:, EARLIER:],
             bool(np.isin(share[:, EARLIER:], (0, 1)).all()),
         )

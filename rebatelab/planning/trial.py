@@ -102,6 +102,7 @@ def with_trial(
         float(stake),
         campaign.days,
         draw.group.max() + 1 < size,
+        advertised=bool(campaign.demand.controls),
     )
     return replace(
         plan, budget=budget, schedule=schedule.to_frame(), trial_spend=trial_spend, design=design

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError
-from rebatelab.sales.cells import read_numbers, text, tidy
+from rebatelab.sales.cells import matches, read_numbers, text, tidy
 from rebatelab.sales.dates import order_shown, read_dates
-from rebatelab.sales.lines import drop_rows_without_data
+from rebatelab.sales.lines import TOTAL, drop_rows_without_data
 from rebatelab.sales.search import Search
 from rebatelab.sales.sheet import Notes, Options, Sheet
 from rebatelab.sales.sources import Source, load_all
@@ -55,6 +55,8 @@ def read_schedule_rows(source: Source) -> pd.DataFrame:
     sheet.cells["product"] = tidy(sheet.cells["product"])
     drop_rows_without_data(sheet)
     sheet.drop(sheet.cells["product"].isna(), "with no product")
+    undated = tidy(sheet.cells["date"]).isna().to_numpy()
+    sheet.drop(undated & matches(text(sheet.cells["product"]), TOTAL), "of totals")
     if not len(sheet.cells):
         sheet.fail("the schedule has no rows below the header.")
     if sheet.delimited:
@@ -105,6 +107,7 @@ def _read_numbers(sheet: Sheet) -> None:
     for role in (*_RATES, "chance"):
         if role in sheet:
             values = sheet[role] / (100 if "%" in sheet.units[role] else 1)
+            sheet.refuse(np.isnan(values), role, "is empty. Write 0 for none.")
             usable = (values >= 0) & (values <= 1 if role == "chance" else values < 1)
             sheet.refuse(~usable, role, "is not a fraction from 0 to 1, such as 0.1 or 10%.")
             sheet.cells[role] = np.round(values, 14)

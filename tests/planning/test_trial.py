@@ -1,14 +1,18 @@
 """The draw, the schedule that holds it, and steering by it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import integrate, stats
 
 import rebatelab as rl
+from rebatelab.cli import main
 from rebatelab.planning import PlanSettings
 from rebatelab.planning.design import balanced_draw
 from rebatelab.planning.experiment import Estimate
@@ -115,6 +119,15 @@ def test_a_holdout_that_is_too_small_says_what_would_do(shop, demand, plan):
     )
 
 
+def test_the_precision_that_is_promised_is_the_review_s(shop, plan):
+    runs = (replace(shop, seed=seed).run(plan.schedule) for seed in range(4))
+    reach = np.mean([np.ptp(rl.review(sales, plan.schedule).interval()) / 2 for sales in runs])
+    assert reach == approx(plan.design.reach, rel=0.3) and "Advertising" not in str(plan)
+    flyers = make_shop("recorded advertising", **SMALL)
+    demand = rl.fit(flyers.sales, controls=["featured"])
+    assert "Advertising" in str(rl.allocate(demand, flyers.budget, 84, holdout=0.25))
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
 def test_a_schedule_survives_its_file(plan, suffix, tmp_path):
     names = {"P00": "007", "P01": "=1+1", "P02": 'Crème, "fine"'}
@@ -126,6 +139,7 @@ def test_a_schedule_survives_its_file(plan, suffix, tmp_path):
 
 def test_a_schedule_survives_a_german_spreadsheet(plan, tmp_path):
     saved = plan.schedule.assign(trial=plan.schedule["trial"].map({True: "WAHR", False: "FALSCH"}))
+    saved.loc[len(saved)] = {"product": "Total", "promised_spend": 9.5}
     saved.to_csv(tmp_path / "s.csv", sep=";", decimal=",", date_format="%d.%m.%Y", index=False)
     pd.testing.assert_frame_equal(read_schedule(tmp_path / "s.csv").to_frame(), plan.schedule)
 
@@ -136,6 +150,7 @@ def test_a_schedule_survives_a_german_spreadsheet(plan, tmp_path):
         (lambda s: s.drop(columns="date"), "no column date"),
         (lambda s: s.drop(columns="chance"), "no column chance"),
         (lambda s: s.assign(rate=10.0), "not a fraction"),
+        (lambda s: s.assign(rate=s["rate"].where(s.index > 0)), "Write 0"),
         (lambda s: s.assign(draw="maybe"), "neither high nor low"),
         (lambda s: s.assign(date=s["date"].where(s.index > 0)), "not a date"),
         (lambda s: pd.concat([s, s[:1]]), "second row"),
@@ -233,3 +248,28 @@ def test_steering_goes_on_with_an_exploring_trial():
 def test_steering_refuses_another_campaign_s_schedule(shop, demand, plan):
     with pytest.raises(rl.InputError, match="same start and days"):
         steer(demand, shop.sales, 1, 56, shop.start, PlanSettings(), schedule=plan.schedule)
+
+
+def test_the_three_commands_need_only_each_other_s_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shop = make_shop("advertising, rebates do not pay", 3, **SMALL | {"slope": 0.2})
+    terms = f"--budget {shop.budget} --days 84"
+
+    def run(sales, line):
+        named = sales.rename(columns={"product": "sku"}).assign(name="Tea " + sales["product"])
+        named.to_csv("sales.csv", index=False)
+        command, *flags = line.split()
+        done = CliRunner().invoke(main, [command, "sales.csv", *flags])
+        assert done.exit_code == 0, done.output
+        return done.output
+
+    run(shop.sales, f"plan {terms} --holdout 0.25 --out a.csv")
+    first = pd.read_csv("a-schedule.csv", parse_dates=["date"])
+    assert first["name"].equals("Tea " + first["product"])
+    again = f"replan {terms} --start 2026-03-02 --schedule a-schedule.csv --out b.csv"
+    assert run(shop.run(first, 4), again).startswith("Stop")
+    sales = shop.run(pd.read_csv("b-schedule.csv", parse_dates=["date"]))
+    spent = sales[sales["date"] >= shop.start].eval("price * units * rate").sum()
+    said = run(sales, "review --schedule b-schedule.csv")
+    assert "was not kept" in said and f"cost {spent:,.0f}" in said
+    assert run(sales, f"plan {terms} --schedule b-schedule.csv").startswith("Stop")
