@@ -83,7 +83,8 @@ class Analysis:
         if plan.spend > campaign.fee:
             flat = float(root(excess, np.asarray(0.95), 1e-9 * plan.spend))
         plans = {"This plan": plan}
-        plans[f"One flat rate of {flat:.1%}"] = proposed(campaign, flat * every)
+        if flat:
+            plans[f"One flat rate of {flat:.1%}"] = proposed(campaign, flat * every)
         if self.sales is not None:
             dates = self.sales["date"]
             recent = self.sales[dates > dates.max() - pd.Timedelta(days=RECENT_DAYS)]

@@ -165,7 +165,9 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
     calendar, settings = demand.calendar, demand.settings
     held = max(round(_horizon(calendar, days) / calendar.period_days), 1)
     latest = _whole_periods(calendar) - held
-    earliest = max(round(_FEWEST_DAYS / calendar.period_days), _FEWEST_PERIODS, len(calendar) // 3)
+    # A long history is tested over nearly all its length, since one calm year would flatter it.
+    third = min(len(calendar), round(364 / calendar.period_days)) // 3
+    earliest = max(round(_FEWEST_DAYS / calendar.period_days), _FEWEST_PERIODS, third)
     if latest < earliest:
         return demand
     # Windows that overlap by more than half would mostly repeat each other.

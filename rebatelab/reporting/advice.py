@@ -114,7 +114,8 @@ def alternatives(plan: Plan) -> None:
         recent = (
             f" Your recent rates are each product's average over {RECENT_DAYS} days, held steady."
         )
-    say("By the same curves, the plan earns {leads}." + recent, leads=listed(leads))
+    if leads:
+        say("By the same curves, the plan earns {leads}." + recent, leads=listed(leads))
 
 
 def before_you_act(plan: Plan) -> None:

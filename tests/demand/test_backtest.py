@@ -68,6 +68,12 @@ def test_the_backtest_reports_the_interval_that_a_plan_would_have_given():
     assert list(scores[["spend_low", "spend_high"]]) == approx(plan.interval("spend"), rel=1e-3)
 
 
+def test_a_long_history_is_backtested_from_its_first_year():
+    sales = make_shop(products=6, weeks=156, weekly=True).sales
+    origins = calibrated(rl.fit(sales), sales, 84).calibration.origins.index
+    assert (origins[0] - sales["date"].min()).days < 182 and len(origins) == 6
+
+
 def test_an_origin_knows_nothing_of_what_came_after_it():
     sales = make_shop(products=12, weekly=True).sales
     before = calibrated(rl.fit(sales), sales, 56).calibration

@@ -175,6 +175,8 @@ def plot_choices(choices: pd.DataFrame) -> Picture:
     axes.grid(False, axis="y")
     _in_money(axes.xaxis)
     title = f"The plan is expected to add {money(choices['gain'].iloc[0])} to revenue"
+    if not choices["spend"].iloc[0]:
+        title = "The plan gives no rebates, so it neither gains nor loses"
     figure.suptitle(title, x=0.01, ha="left")
     figure.alt = f"Bars of extra revenue for the plan and the alternatives. {title}."
     return figure
