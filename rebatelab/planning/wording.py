@@ -81,12 +81,12 @@ def sentences(plan: "Plan", every: bool = False) -> pd.Categorical:
         mark[campaign.below_tried(rate)] = 2
         mark[campaign.above_history(rate)] = 1
     brief = [f"{label}{each}" for each in _MARKS for label in labels(campaign.objective)]
-    codes = (plan.cause_codes + mark * np.int8(len(Cause))).astype(np.int32)
 
-    rows: Ints = np.arange(len(rate))
-    if len(rate) > _LARGE_CATALOGUE and not every:
-        rows = _largest(plan.column("spend"))
+    few = len(rate) > _LARGE_CATALOGUE and not every
+    rows = _largest(plan.column("spend")) if few else np.arange(len(rate))
     own, said = pd.factorize(np.array(_with_numbers(plan, rows, mark[rows]), object))
+    codes = plan.cause_codes + mark * np.int8(len(Cause))
+    codes = codes.astype(np.min_scalar_type(-len(brief) - len(said)))
     codes[rows] = len(brief) + own
     return pd.Categorical.from_codes(codes, [*brief, *said], validate=False)
 
