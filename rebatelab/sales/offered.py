@@ -121,10 +121,8 @@ def _lasting_levels(lines: Lines) -> Mask:
     level, later = lines.level, lines.followers
     if not lines.shows_orders:  # two lines of one day may be of one order
         later = later[lines.gaps[later] > 0]
-    _, place, alike = np.unique(
-        lines.shelf * LEVELS + level, return_inverse=True, return_counts=True
-    )
-    by_chance = ratio(alike[place] - 1, np.bincount(lines.shelf)[lines.shelf] - 1)
+    place = pd.factorize(lines.shelf * LEVELS + level)[0]
+    by_chance = ratio(np.bincount(place)[place] - 1, np.bincount(lines.shelf)[lines.shelf] - 1)
     pairs, repeats, expected = (
         np.bincount(level[later], weights, LEVELS)
         for weights in (None, level[later] == level[later - 1], by_chance[later])
@@ -139,9 +137,10 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     """For each line, the rate of a sale on the whole shop that most orders then had, or 0."""
     from scipy.special import bdtrc
 
-    dates, day = np.unique(lines.day, return_inverse=True)
+    day, dates = pd.factorize(lines.day, sort=True)
     witnesses = np.flatnonzero(plain)
-    witnesses = witnesses[np.unique(lines.order[witnesses], return_index=True)[1]]
+    if lines.shows_orders:
+        witnesses = witnesses[~pd.Index(lines.order[witnesses]).duplicated()]
     per_order = 1 if lines.shows_orders else LINES_PER_ORDER
     cells = day[witnesses] * LEVELS + lines.level[witnesses]
     orders = np.bincount(cells, minlength=len(dates) * LEVELS).reshape(-1, LEVELS)
@@ -156,6 +155,8 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
         that_day = orders[np.arange(len(dates)), level] >= MOST / 2 * orders.sum(1)
         sale = np.where(rare & that_day & (users > MOST * everyone), level, sale)
 
+    if not sale.any():
+        return np.zeros(len(day))
     # If full prices keep to their own products, the sale was on part of the range.
     level, later = sale[day], lines.followers
     later = later[(lines.rate[later - 1] == 0) & (level[later] == level[later - 1])]

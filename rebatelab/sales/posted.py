@@ -129,7 +129,7 @@ class _Book:
 
     def lines(self, rows: Ints) -> Lines:
         days, order = self.days(rows), rows if self.order is None else self.order[rows]
-        period = PERIOD_DAYS[period_of(np.unique(days).astype("M8[D]"))]
+        period = PERIOD_DAYS[period_of(np.sort(pd.unique(days)).astype("M8[D]"))]
         return Lines(
             self.shelves(rows), days, order, self.rate[rows], period, self.order is not None
         )
