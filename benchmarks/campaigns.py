@@ -111,7 +111,7 @@ def main() -> None:
     measurement("borrowing", "borrowing", SHOPS // 2)
 
     heading("History", "Shops", "Unsteered", "Its spend", "Steered", "Its spend", "Measured")
-    for situation in HISTORIES:
+    for situation in (HISTORIES[0], HISTORIES[-1]):
         steering(situation, SHOPS // 4)
 
     if paths := list(filter(None, os.environ.get("REAL_SALES", "").split(os.pathsep))):

@@ -41,6 +41,12 @@ def notes_on(plan: "Plan") -> tuple[Note, ...]:
     notes += _untried(plan)
     if plan.design is not None:
         notes += plan.design.sentences()
+        if plan.borrowed and plan.design.stake:
+            text = (
+                "Customers here stock up during a rebate, which lowers the weeks on both sides of "
+                "the draw. The review will overstate the gain by what those weeks lose."
+            )
+            notes.append(Note(text, math.inf))
     if plan.trial_spend:
         text = (
             f"A further {money(plan.trial_spend)} is set aside for a randomized trial. "

@@ -119,6 +119,10 @@ def test_a_holdout_that_is_too_small_says_what_would_do(shop, demand, plan):
     )
 
 
+def test_a_holdout_says_that_it_cannot_see_stocking_up(plan):
+    assert "overstate" in str(replace(plan, borrowed=0.3)) and "overstate" not in str(plan)
+
+
 def test_the_precision_that_is_promised_is_the_review_s(shop, plan):
     runs = (replace(shop, seed=seed).run(plan.schedule) for seed in range(4))
     reach = np.mean([np.ptp(rl.review(sales, plan.schedule).interval()) / 2 for sales in runs])
