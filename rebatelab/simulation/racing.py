@@ -139,7 +139,7 @@ def sweep(
         choice("A setting of the sweep", name, known)
     settings = []
     for values in zip(*lists.values(), strict=True):
-        point = {"budget": budget} | options | dict(zip(lists, values, strict=True))
+        point: dict[str, Any] = {"budget": budget} | options | dict(zip(lists, values, strict=True))
         changed = replace(market, **{name: point.pop(name) for name in of_market & set(point)})
         settings.append(_Setting(changed, **point))
     return _studies(settings, workers)
