@@ -19,12 +19,13 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     return np.divide(top, bottom, out=result, where=bottom != 0)
 
 
-def totals(group: Ints, values: NDArray[Any], groups: int) -> Floats:
-    """The sum of the rows of `values` in each of `groups` numbered groups."""
+def totals(group: Ints, values: NDArray[Any], groups: int = 0) -> Floats:
+    """The sum of the rows of `values` in each numbered group, for at least `groups` groups."""
     if values.ndim == 1:
         return np.bincount(group, values, groups).astype(float, copy=False)
     width = int(np.prod(values.shape[1:]))
     cells = (group[:, None] * width + np.arange(width)).ravel()
+    groups = max(groups, group.max(initial=-1) + 1)
     return totals(cells, values.ravel(), groups * width).reshape(groups, *values.shape[1:])
 
 

@@ -36,4 +36,5 @@ def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame
             )
             warn(Note(text, math.inf))
         return as_sales(sales, keep)
-    return read_sales(sales, **reading | {"keep": keep})
+    reading = reading | {"keep": keep}
+    return read_sales(sales, **reading)

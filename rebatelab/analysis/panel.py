@@ -89,7 +89,7 @@ class Panel:
         if events is None:
             return self
         edges = self.calendar.day(np.arange(self.units.shape[1] + 1) * self.length)
-        return self.only(~events.family_shares(edges).any(0))
+        return self.only(~np.any(events.family_shares(edges), axis=0))
 
     @property
     def promoted(self) -> Floats:

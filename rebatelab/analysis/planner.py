@@ -235,7 +235,8 @@ def _fit(
     )
     for note in choices.notes:
         warn(note)
-    demand = fit(choices.sales, **asked | {"controls": choices.controls, "rivals": choices.rivals})
+    asked.update(controls=choices.controls, rivals=choices.rivals)
+    demand = fit(choices.sales, **asked)
     return calibrated(demand, choices.sales, days), choices
 
 

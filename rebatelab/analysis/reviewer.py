@@ -98,7 +98,8 @@ def review(
     if reading or not isinstance(sales, pd.DataFrame):
         # Only a forecast needs the columns that could record advertising.
         keep = [*as_names(reading.get("keep")), *["auto"] * (planned is None)]
-        sales = read_sales(sales, **reading | {"keep": keep})
+        reading = reading | {"keep": keep}
+        sales = read_sales(sales, **reading)
     sales = as_sales(sales)
     if planned is None:
         panel = _unscheduled(sales, day_number("start", start), days, missing)
@@ -164,7 +165,7 @@ def _unscheduled(sales: pd.DataFrame, start: int, days: Any, missing: str) -> Pa
     """The panel of a campaign whose schedule is taken to be the rates that it ran."""
     end = start + math.ceil(number("days", days, 1, 36_500))
     calendar = calendar_of(days_of(sales["date"]), sales["units"].to_numpy(float))
-    edges = np.arange(start, end, 7)
+    edges: Ints = np.arange(start, end, 7)
     if calendar.period != "day":
         edges = calendar.day(np.arange(*calendar.index(np.array([start, end])) + np.array([0, 1])))
     edges = np.unique(np.clip([start, *edges, end], start, end))
@@ -192,7 +193,8 @@ def _books(sales: pd.DataFrame, panel: Panel, outlay: float, products: Any) -> _
 def _by_draw(books: _Books) -> _Measured:
     panel, schedule, price = books.panel, books.panel.schedule, books.panel.price
     counted, outlay, units = in_trial(panel), books.outlay, panel.units
-    covered, notes = counted.any(1), []
+    covered = np.any(counted, axis=1)
+    notes: list[Note] = []
     rate, low = panel.applied, schedule.low
     if not panel.followed:
         # Intention to treat: what the draw itself did to the takings, whatever rates were run.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.sales import period_of
 
 PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
@@ -52,8 +52,8 @@ class Calendar:
         """The calendar of a history in which `rows` products sold `units` on the sorted `days`."""
         period = period_of(days.astype("datetime64[D]"))
         bare = cls(period, int(days[0]), np.ones(0, bool), np.ones(7))
-        sold = np.bincount(bare.index(days), units)
-        selling = np.bincount(bare.index(days), rows) * (sold > 0)
+        sold = totals(bare.index(days), units)
+        selling = totals(bare.index(days), rows) * (sold > 0)
         weekday = weekday_of(bare.day(np.arange(len(sold))))
         opening = bare.opening
         # With four weeks and sixty sales, a weekday without any is no accident.

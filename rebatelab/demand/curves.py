@@ -23,7 +23,7 @@ class Depth:
     effective: tuple[float, ...]
 
     def __call__(self, rate: Floats | float) -> Floats:
-        return np.interp(rate, self.rates, self.effective)
+        return np.asarray(np.interp(rate, self.rates, self.effective))
 
 
 @dataclass(frozen=True)

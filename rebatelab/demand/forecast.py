@@ -149,7 +149,8 @@ def _estimates(
     slopes[:, design.timed] -= levels.reference[category]
     path = levels.fitted[series, block.window]
     units, fitted, level = expected(block, slopes, design.calendar, path)
-    shift, shift_variance = np.ones(len(level)), np.zeros(len(level))
+    shift: Floats = np.ones(len(level))
+    shift_variance: Floats = np.zeros(len(level))
     if block.window.stop > len(calendar) - calendar.week:
         shift, shift_variance, _ = recent_shift(
             units, fitted, fitted, dispersion, calendar, _PRODUCT_STEPS

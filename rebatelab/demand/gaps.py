@@ -78,7 +78,7 @@ def _on_sale(
     seasonal = (presence.off_days > 0) & (missing != "zero")
     if missing != "zero" and (presence.launched | presence.stopped | seasonal).any():
         owner, sales = history.owners(), np.cumsum(history.units > 0)
-        so_far = sales - (sales - (history.units > 0))[history.starts][owner]
+        so_far: Ints = sales - (sales - (history.units > 0))[history.starts][owner]
         idle = presence.launched[owner] & (so_far == 0)
         idle |= presence.stopped[owner] & (sales == sales[history.ends][owner])
         if seasonal.any():

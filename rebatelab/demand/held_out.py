@@ -30,7 +30,7 @@ def calendar_of(day: Ints, units: Floats) -> Calendar:
     since = day - day.min()
     rows = np.bincount(since)
     days = np.flatnonzero(rows)
-    return Calendar.of(days + day.min(), *(np.bincount(since, v)[days] for v in (units > 0, units)))
+    return Calendar.of(days + day.min(), *(totals(since, v)[days] for v in (units > 0, units)))
 
 
 def with_zeros(

@@ -183,7 +183,7 @@ def fit_alone(block: Block, controls: int = 0) -> Estimates:
         intercept_se=np.sqrt(level_variance + np.einsum("pi,pij,pj->p", mean, covariance, mean)),
         errors=np.where(estimated, np.sqrt(np.einsum("pkk->pk", covariance)), np.nan),
         estimated=estimated,
-        separated=ridge.any(1),
+        separated=np.any(ridge, axis=1),
         dispersion=dispersion,
         level_variance=level_variance,
     )

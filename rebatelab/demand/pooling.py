@@ -50,6 +50,10 @@ class Hyperparameters:
     gradient: Floats | None = None
     joint_covariance: Floats | None = None
 
+    @property
+    def offsets(self) -> Floats | None:
+        return None if self.effects is None else self.effects.mean
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -168,9 +172,9 @@ def _dispersion(
 
 
 def _begin(block: Block, hyper: Hyperparameters) -> Fitting:
-    products, effects = len(block.units), hyper.effects and hyper.effects.mean
+    products = len(block.units)
     slopes = np.zeros((products, hyper.mean.shape[1]))
-    return Fitting(block, slopes, effects, np.zeros(products), np.ones(products))
+    return Fitting(block, slopes, hyper.offsets, np.zeros(products), np.ones(products))
 
 
 def _step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
@@ -212,7 +216,7 @@ def _step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
     return Fitting(
         block,
         damped_step(block, fitting.slopes, target),
-        hyper.effects and hyper.effects.mean,
+        hyper.offsets,
         parent.shape[1] - np.einsum("pkk->p", products.shrinkage),
         dispersion,
         Summary(category[starts], *of_slopes, *of_effects),

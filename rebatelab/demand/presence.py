@@ -69,7 +69,7 @@ class _Sales:
 def presence_of(histories: Parts, calendar: Calendar, categories: pd.Index) -> Presence:
     surveys = list(histories.gather(_survey, calendar, categories))
     sales = joined(survey[0] for survey in surveys)
-    peers, pauses = (sum(survey[k] for survey in surveys) for k in (1, 2))
+    peers, pauses = (np.sum([survey[k] for survey in surveys], axis=0) for k in (1, 2))
     sales = replace(sales, off_days=sales.off_days * _credible(sales, peers, calendar))
     off_start, off_days = _with_seasonal_categories(sales, calendar)
 

@@ -200,8 +200,8 @@ def _log_ratio(sold: Floats, expected: Floats) -> tuple[Floats, Floats]:
     """Log of sold over expected, and its sampling variance."""
     value = np.maximum(np.log((sold + 0.5) / (expected + 0.5)), _FLOOR)
     # A variance from the stretch's own sales would give the lucky stretches more weight.
-    near = [np.convolve(np.pad(v, 2), np.ones(5), "valid") for v in (sold, expected)]
-    usual = expected * ratio(*near)
+    near, due = (np.convolve(np.pad(v, 2), np.ones(5), "valid") for v in (sold, expected))
+    usual = expected * ratio(near, due)
     return value, np.where(expected > 0, 1 / (usual + 0.5), _UNSEEN) * (1 + ratio(1, expected))
 
 

@@ -68,7 +68,8 @@ def _survey(history: History) -> tuple[pd.DataFrame, Observed, pd.DataFrame, Flo
     )
     dated = dated.set_axis(dated.index + first)[np.bincount(since) > 0]
     moments = np.array([[len(v), v.sum(), v @ v] for v in history.controls.values()]).reshape(-1, 3)
-    sold, personal = history.total(units), np.zeros(len(history.starts))
+    sold = history.total(units)
+    personal: Floats = np.zeros(len(history.starts))
     if history.paid is not None:
         personal = ratio(history.total((history.paid - history.rate) * units), sold)
     lowest, highest = (f.reduceat(history.rate, history.starts) for f in (np.minimum, np.maximum))

@@ -94,5 +94,5 @@ class Timeline:
         days = len(self.calendar) * self.calendar.period_days
         parts = int(np.clip(round(days / _TREND_DAYS), 1, 4 if days >= _MONTHS_DAYS else 6))
         middle = (self.edges[:-1] + self.edges[1:] - 1) / 2
-        position = middle[:, None] * parts / max(middle[self.past - 1], 1)
+        position: Floats = middle[:, None] * parts / max(middle[self.past - 1], 1)
         return np.clip(position - np.arange(parts), 0, 1) - 1

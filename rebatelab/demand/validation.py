@@ -217,7 +217,7 @@ def _unforeseeable(demand: Demand, day: Ints) -> Mask:
     start, stop = events.first_times(calendar.first_day)
     start, stop = np.append(start, days_of(odd["start"])), np.append(stop, days_of(odd["end"]) + 1)
     edges = calendar.day(np.arange(len(calendar) + 1))
-    return (covered(start, stop, edges) > 0).any(0)[calendar.index(day)]
+    return np.any(covered(start, stop, edges), axis=0)[calendar.index(day)]
 
 
 def _horizon(calendar: Calendar, days: float) -> float:

@@ -106,7 +106,7 @@ def periods_of(campaign: Campaign) -> Ints:
     calendar, start = campaign.demand.calendar, campaign.start
     end = start + math.ceil(campaign.days)
     if calendar.period == "day":
-        inner = np.arange(start, end, 7 if campaign.days >= _WEEKLY_FROM else 1)
+        inner: Ints = np.arange(start, end, 7 if campaign.days >= _WEEKLY_FROM else 1)
     else:
         first, last = calendar.index(np.array([start, end]))
         inner = calendar.day(np.arange(first, last + 1))
@@ -153,7 +153,8 @@ def expected_error(campaign: Campaign, schedule: Schedule, low: Floats, high: Fl
 
 def _dispersion(campaign: Campaign, units: Floats) -> Floats:
     """The variance over the mean of each product's `units` in a period."""
-    errors, dispersion = campaign.demand.errors, np.ones(len(units))
+    errors = campaign.demand.errors
+    dispersion: Floats = np.ones(len(units))
     if errors is not None and errors.dispersion is not None:
         dispersion = errors.dispersion
     elif errors is not None and errors.variance is not None:

@@ -19,8 +19,10 @@ further from the second than one standard error of their difference: a limited t
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.planning.panel import EARLIER, Panel
@@ -160,7 +162,7 @@ class Experiment:
         # A gap that was too small to keep may still be real, so half of its variance always counts.
         influence = direct + pooled + max(kept, 0.5) ** 0.5 * (own - pooled)
         total = self._estimates(np.array([modelled.sum() + kept * gap.value]), influence, whole)
-        parts = self._estimates(np.bincount(part, modelled + mended), direct + own, part)
+        parts = self._estimates(totals(part, modelled + mended), direct + own, part)
         # The parts give up the rest of the gap in proportion to their variances, and so add up.
         rest = float(ratio((1 - kept) * gap.value, sum(each.error**2 for each in parts)))
         return total + [replace(each, value=each.value - rest * each.error**2) for each in parts]
@@ -223,7 +225,7 @@ def in_trial(panel: Panel) -> Mask:
     )
 
 
-def padded(values: Floats) -> Floats:
+def padded(values: NDArray[Any]) -> NDArray[Any]:
     """The campaign's columns with zeros for the periods before it."""
     return np.pad(values, ((0, 0), (EARLIER, 0)))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.history import days_of
 from rebatelab.errors import SettingError
@@ -150,7 +150,7 @@ def calendar_of(day: Ints, units: Floats) -> Calendar:
     since = day - day.min()
     rows = np.bincount(since)
     seen = np.flatnonzero(rows)
-    return Calendar.of(seen + day.min(), rows[seen], np.bincount(since, units)[seen])
+    return Calendar.of(seen + day.min(), rows[seen], totals(since, units)[seen])
 
 
 def posted_rates(sales: pd.DataFrame) -> Floats:

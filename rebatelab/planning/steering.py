@@ -74,7 +74,7 @@ def steer(
     previous = rate[pd.Series(period).groupby(place).idxmax().to_numpy()]
     if running is not None:
         # A week that was held out, or raised for a trial, says nothing of the plan's rate.
-        column = max(np.searchsorted(running.edges, now) - 1, 0)
+        column = max(int(np.searchsorted(running.edges, now)) - 1, 0)
         planned = np.where(running.drawn == running.trial, running.low, running.high)
         previous = planned[:, column]
     if current is not None:

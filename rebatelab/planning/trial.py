@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.errors import SettingError
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.design import Design, balanced_draw, expected_error, periods_of
@@ -80,7 +80,7 @@ def with_trial(
             campaign, max(floor.spend + (budget - aside - floor.spend) / (1 - holdout), least)
         )
         if kept is None:
-            sizes = np.bincount(draw.group, plan.column("spend"))
+            sizes = totals(draw.group, plan.column("spend"))
             withheld = balanced_draw(sizes, len(draw.edges) - 1, holdout, rng)[draw.group]
             draw = replace(draw, chance=draw.chance - holdout, drawn=~withheld)
         plan = _within_budget(plan, plain, floor, draw.share, solve)
@@ -94,7 +94,7 @@ def with_trial(
     schedule, units = _scheduled(campaign, draw, low, rate, high)
     tested = schedule.tested & schedule.drawn
     trial_spend = float(_extra(campaign, rate, high) @ draw.share)
-    stake = max(np.nansum(schedule.gain[tested]), _extra(campaign, low, high) @ draw.share)
+    stake = np.max([np.nansum(schedule.gain[tested]), _extra(campaign, low, high) @ draw.share])
     design = Design(
         holdout,
         plain.gain - plan.gain,
@@ -190,7 +190,7 @@ def _explored(
     # A group that the holdout already tests keeps that draw. Any other gets half of the periods.
     group, periods = draw.group, len(draw.edges) - 1
     free = (np.bincount(group, rate > low) == 0)[group, None]
-    sizes = np.bincount(group, campaign.price * campaign.problem.units(rate))
+    sizes = totals(group, campaign.price * campaign.problem.units(rate))
     drawn = np.where(free, balanced_draw(sizes, periods, 0.5, rng)[group], draw.drawn)
     chance, share = np.where(free, 0.5, draw.chance), replace(draw, drawn=drawn).share
 
