@@ -124,17 +124,6 @@ class Window:
             raise SalesError("No product was on sale both before and during the held-out days.")
         return cls(past, rows[held], sold[held] / periods[held], days, enough)
 
-    def as_planned(self, demand: Demand) -> "Window":
-        """The rows on which a plan made from `demand` can fairly be judged.
-
-        A plan gives nothing to a product that seems gone. And a slow seller's promotions look
-        longer than they were, since its empty days take the rate of the nearest sale. That would
-        overstate the forecast of spend, so its rebates are spread evenly over the window.
-        """
-        kept = self.future["product"].isin(demand.products[demand.facts.selling]).to_numpy()
-        future, average = self.future[kept], self.average[kept]
-        return replace(self, future=future, average=average, evenly=not self.steady)
-
     @property
     def rebate(self) -> Floats:
         """Per unit, in each future row."""

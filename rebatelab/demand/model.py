@@ -164,9 +164,9 @@ class Demand:
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """Expected units for rows with `product`, `price` and `rate`.
 
-        With `date`, the pooled model adds its weekdays, season and trend, and after the history the
-        chance that the product is still on sale. Controls and rivals that
-        the rows leave out are taken at their usual values.
+        A row is an offer, so its product is taken to be on sale; a plan also weighs the chance of
+        that. With `date`, the pooled model adds its weekdays, season and trend. Controls and
+        rivals that the rows leave out are taken at their usual values.
 
         Parameters
         ----------

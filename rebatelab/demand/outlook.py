@@ -50,7 +50,8 @@ class Outlook:
         return total * (1 - self.presence.days_off(start, start + len(day)) / len(day))
 
     def factor(self, place: Ints, day: Ints) -> Floats:
-        """For rows of a product and the first day of a period: its sales in ordinary periods."""
+        """For rows of a product and the first day of a period: its sales in ordinary periods,
+        given that it is on sale."""
         calendar = self.timeline.calendar
         periods, period = np.unique(calendar.index(day), return_inverse=True)
         first = calendar.day(periods)
@@ -60,8 +61,7 @@ class Outlook:
         regressors = self.timeline.regressors[self.timeline.stretch(first)]
         factor = shared[self.series[place], period] * self.weekday[place, weekday_of(day)]
         factor *= np.exp(np.vecdot(self.slopes[place], regressors[period]))
-        ahead = self.presence.chance[place] * ~self.presence.off_season(place, day)
-        return factor * np.where(periods[period] < len(calendar), 1 / self.shift[place], ahead)
+        return factor / np.where(periods[period] < len(calendar), self.shift[place], 1)
 
     def _shared(self, day: Ints) -> Floats:
         """(series, day). An uplift that the user expects takes the place of the peaks seen."""

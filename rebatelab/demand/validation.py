@@ -188,9 +188,11 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
             then = window.fit(settings)
         except SalesError:  # too little had been sold by then
             continue
-        window = window.as_planned(then)
-        if then.period != demand.period or not window.rebate.any():
+        if then.period != demand.period:
             continue
+        # A slow seller's empty days take the rate of the nearest sale, so its promotions look
+        # longer than they were, and their spend would seem to be forecast too high.
+        window = replace(window, evenly=not window.steady)
         units = then.predict(window.future).to_numpy()
         mean, variance = window.spend(then, units)
         real, date = window.future["units"] @ window.rebate, pd.Timestamp(first, unit="D")

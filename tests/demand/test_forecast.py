@@ -154,6 +154,14 @@ def test_the_same_silence_is_withdrawal_for_a_busy_product_and_chance_for_a_slow
     assert "not sold for 35 days" in rl.allocate(demand, 100, 28).table["reason"].iloc[0]
 
 
+def test_a_withdrawn_product_that_is_offered_again_is_predicted_as_before(rng):
+    sales = weekly_shop(rng, np.ones(40)).query("product != 'p0000' or date < '2024-06-01'")
+    demand = rl.fit(sales)
+    offer = pd.DataFrame({"product": ["p0000"], "date": "2024-10-07", "price": 10, "rate": 0})
+    assert ahead(demand, None)[0] == 0
+    assert demand.predict(offer).item() == approx(50, rel=0.15)
+
+
 def test_slow_sellers_that_were_dropped_together_are_doubted_more(rng):
     units = rng.poisson(0.15, (200, 364))
     units[:60, -25:] = 0
