@@ -140,6 +140,7 @@ def backtests(path: str) -> None:
     forecasts = {
         "This version": [then.predict(window.future).to_numpy() for window, then in pairs],
         "Last year's same weeks": [last_year(window) for window in windows],
+        "Each product's average": [window.average for window in windows],
         "LightGBM, Poisson": [boosted(window, demand) for window in windows],
     }
     if checkout := os.environ.get("EARLIER"):

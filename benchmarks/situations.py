@@ -11,7 +11,7 @@ from benchmarks.measure import heading, row
 from rebatelab.simulation.situations import SITUATIONS, Shop, make_shop
 
 SEEDS = range(10)
-MANY_SEEDS = range(40)  # for shares of shops
+MANY_SEEDS = range(20)  # for shares of shops
 
 
 def planned(shop: Shop, **options: object) -> rl.Plan:
