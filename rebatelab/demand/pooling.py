@@ -26,9 +26,11 @@ from rebatelab.demand.likelihood import Linearization, damped_step, inflation, l
 from rebatelab.demand.parts import Parts
 from rebatelab.demand.shop_effects import ShopEffects
 
-# A fixed number, so that a shop's result cannot depend on the shops fitted beside it.
-PASSES = 8
+# Shops that are fitted side by side take every pass, so that none depends on the others. One alone
+# may stop once its variances have had three steps and its means move by little of their errors.
+PASSES, _FEWEST_PASSES, _SETTLED = 8, 5, 1 / 3
 _LARGEST_CHANGE = 8.0  # the factor by which a variance may move in one pass
+_BISECTIONS = 12
 # Made-up observations that steady a dispersion: periods of plain Poisson noise, and weeks whose
 # noise is that of their days.
 _PRIOR_PERIODS, _PRIOR_WEEKS = 3, 3
@@ -102,11 +104,24 @@ class GaussianUpdate:
     def mean(self, parent: Floats) -> Floats:
         return self.alone + np.einsum("pij,pj->pi", self.shrinkage, parent)
 
-    def scoring(self, deviation: Floats, parent_covariance: Floats) -> Floats:
-        """Twice the score and the information for the variance: (member, 2, slope)."""
-        absorbed = np.vecdot(self.information @ parent_covariance, self.information)
+    def scoring(self, deviation: Floats, cross: Floats, covariance: Floats) -> Floats:
+        """Twice the score and the information for the variance: (member, 2, slope).
+
+        REML allows for what else was estimated, which has this `covariance`, and `cross`
+        information with each member's slopes.
+        """
+        absorbed = np.vecdot(cross @ covariance, cross)
         weight = np.maximum(np.einsum("pkk->pk", self.information) - absorbed, 0)
-        return np.stack([(self.precision * deviation) ** 2 - weight, weight**2], axis=1)
+        return _scoring((self.precision * deviation) ** 2, weight)
+
+
+def _scoring(found: Floats, due: Floats) -> Floats:
+    """From the squared scores of random effects, and their expectation.
+
+    The information is Fisher's, or the average information (Gilmour, Thompson and Cullis, 1995)
+    where that is larger: real slopes have outliers, past which Fisher's step would overshoot.
+    """
+    return np.stack([found - due, due * np.maximum(found, due)], axis=1)
 
 
 def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters]:
@@ -129,8 +144,15 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters]:
         fittings = fittings.map(_step, design, hyper)
         summary = _sum(fittings, design)
         # Variances are measured around the means, so the first passes only find those.
-        hyper = _revise(hyper, design, summary, with_variances=2 <= done < PASSES - 1)
+        last, hyper = hyper, _revise(hyper, design, summary, with_variances=2 <= done < PASSES - 1)
+        if design.shop_effects and done >= _FEWEST_PASSES - 1 and _settled(last, hyper):
+            break
     return fittings.map(_step, design, hyper), hyper
+
+
+def _settled(last: Hyperparameters, hyper: Hyperparameters) -> bool:
+    errors = np.sqrt(np.einsum("ckk->ck", hyper.covariance))
+    return bool(np.all(np.abs(hyper.mean - last.mean) <= _SETTLED * errors))
 
 
 def posterior(
@@ -207,7 +229,9 @@ def _step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
     weeks = np.zeros((len(starts), 2, len(design.calendar)))
     for k, values in enumerate([local.error, local.fitted]):
         weeks[:, k, block.window] = np.add.reduceat(values / dispersion[:, None], starts)
-    scoring = products.scoring(target - parent, hyper.covariance[category])
+    # The errors of the shop's slopes and of its effects offset each other, and are left out.
+    of_parent = hyper.covariance if hyper.effects is None else hyper.own_covariance
+    scoring = products.scoring(target - parent, products.information, of_parent[category])
     information, vector, scoring, cross = (
         np.add.reduceat(values, starts) for values in (products.information, vector, scoring, cross)
     )
@@ -259,7 +283,7 @@ def _revise(
         summary.information * weight, summary.vector * weight[:, 0], variances[1, shop_of]
     )
     information, vector = by_shop(categories.information), by_shop(categories.vector)
-    gradient, slopes = categories.shrinkage, len(design.kinds)
+    gradient, with_shop, slopes = categories.shrinkage, categories.information, len(design.kinds)
     if effects is None:
         shops = GaussianUpdate(information, vector, variances[2])
         joint_mean, joint_covariance = shops.alone, shops.covariance
@@ -267,7 +291,8 @@ def _revise(
         joint = summary.cross * weight
         response = categories.covariance @ joint
         flat = joint.reshape(-1, joint.shape[2])
-        cross = (categories.precision[:, :, None] * response).sum(0)
+        with_effects = categories.precision[:, :, None] * response
+        cross, with_shop = with_effects.sum(0), np.concatenate([with_shop, with_effects], axis=2)
         rest = summary.effect_information - flat.T @ response.reshape(flat.shape)
         effects, solved, covariance = shop_effects.solve(
             effects,
@@ -284,11 +309,10 @@ def _revise(
     mean = categories.alone + np.einsum("cij,cj->ci", gradient, joint_mean[shop_of])
     if with_variances:
         explained = np.maximum(1 - np.einsum("skk->sk", shop_covariance) / variances[2], 0)
-        precision = explained / variances[2]
         scoring = [
             by_shop(summary.scoring * weight),
-            by_shop(categories.scoring(mean - shop_mean[shop_of], shop_covariance[shop_of])),
-            np.stack([(shop_mean / variances[2]) ** 2 - precision, precision**2], axis=1),
+            by_shop(categories.scoring(mean - shop_mean[shop_of], with_shop, of_shop)),
+            _scoring((shop_mean / variances[2]) ** 2, explained / variances[2]),
         ]
         variances = _scoring_step(variances, np.array(scoring), design)
     error, fitted = summary.weeks[:, 0], summary.weeks[:, 1]
@@ -312,6 +336,12 @@ def _scoring_step(variances: Floats, scoring: Floats, design: Design) -> Floats:
     tied = np.where(kinds == "control", np.eye(len(kinds)), kinds[:, None] == kinds)
     score, curvature = np.moveaxis(scoring @ tied, 2, 0)
     expected, counts = (values[:, None] for values in design.priors())
-    change = score + counts * (expected - variances) / variances**2
-    revised = variances + change / (curvature + counts / variances**2)
-    return np.clip(revised, variances / _LARGEST_CHANGE, variances * _LARGEST_CHANGE)
+    # The prior bends too sharply for a linear step, which would overshoot back and forth. So only
+    # the sales' score is linearized, and the root of the sum is found by bisection.
+    revised, factor = variances, _LARGEST_CHANGE
+    for _ in range(_BISECTIONS):
+        of_sales = score - curvature * (revised - variances)
+        of_prior = counts * (expected - revised) / revised**2
+        factor **= 0.5
+        revised = revised * factor ** np.sign(of_sales + of_prior)
+    return revised

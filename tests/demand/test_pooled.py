@@ -7,6 +7,7 @@ from pytest import approx
 from statsmodels.genmod.bayes_mixed_glm import PoissonBayesMixedGLM
 
 import rebatelab as rl
+from rebatelab.demand import pooling
 from rebatelab.simulation import scenarios
 from tests.demand.shops import promotions, shelves, steady, table
 
@@ -196,3 +197,12 @@ def test_a_plan_for_slow_sellers_delivers_what_it_promises():
     audit = scenarios.audit(market, rl.allocate(rl.fit(sales), budget, 84))
     assert audit["delivered"] >= 0.96
     assert audit["spend"] == approx(1, abs=0.05) and audit["promised"] == approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("real", [True, False], ids=["orange juice", "a weak signal"])
+def test_one_more_pass_barely_moves_the_shrinkage(real, juice, monkeypatch):
+    sales = juice if real else steady(30, 52, level=3, freq="7D")
+    monkeypatch.setattr(pooling, "_SETTLED", 0)
+    before = rl.fit(sales).table["borrowed"]
+    monkeypatch.setattr(pooling, "PASSES", pooling.PASSES + 1)
+    assert rl.fit(sales).table["borrowed"].to_numpy() == approx(before.to_numpy(), abs=0.04)
