@@ -200,8 +200,9 @@ def test_a_plan_for_slow_sellers_delivers_what_it_promises():
 
 
 @pytest.mark.parametrize("real", [True, False], ids=["orange juice", "a weak signal"])
-def test_one_more_pass_barely_moves_the_shrinkage(real, juice, monkeypatch):
-    sales = juice if real else steady(30, 52, level=3, freq="7D")
+def test_one_more_pass_barely_moves_the_shrinkage(real, request, monkeypatch):
+    weak = steady(30, 52, level=3, freq="7D")
+    sales = rl.read_sales(request.getfixturevalue("orange_juice")) if real else weak
     monkeypatch.setattr(pooling, "_SETTLED", 0)
     before = rl.fit(sales).table["borrowed"]
     monkeypatch.setattr(pooling, "PASSES", pooling.PASSES + 1)
