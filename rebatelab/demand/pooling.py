@@ -30,7 +30,7 @@ from rebatelab.demand.shop_effects import ShopEffects
 # may stop once its variances have had three steps and its means move by little of their errors.
 PASSES, _FEWEST_PASSES, _SETTLED = 8, 5, 1 / 3
 _LARGEST_CHANGE = 8.0  # the factor by which a variance may move in one pass
-_BISECTIONS = 12
+_BISECTIONS = 10
 # Made-up observations that steady a dispersion: periods of plain Poisson noise, and weeks whose
 # noise is that of their days.
 _PRIOR_PERIODS, _PRIOR_WEEKS = 3, 3
@@ -343,5 +343,5 @@ def _scoring_step(variances: Floats, scoring: Floats, design: Design) -> Floats:
         of_sales = score - curvature * (revised - variances)
         of_prior = counts * (expected - revised) / revised**2
         factor **= 0.5
-        revised = revised * factor ** np.sign(of_sales + of_prior)
+        revised = revised * np.where(of_sales + of_prior > 0, factor, 1 / factor)
     return revised
