@@ -156,7 +156,8 @@ def _backtest(demand: Demand) -> Check:
     miss = float(
         ratio((origins["forecast"] - origins["spend"]).abs().sum(), origins["spend"].sum())
     )
-    widened = f", so the intervals were widened {record.scale:.1f} times" * (record.scale >= 1.05)
+    widened = f"; for that, and for so few tests, intervals are {record.scale:.1f} times as wide"
+    widened *= record.scale >= 1.05
     finding = f"{tried}, the forecast of spend missed by {miss:.0%} on average{widened}."
     return Check(miss <= _WIDE_MISS or origins["z"].abs().mean() < 1.645, finding)
 

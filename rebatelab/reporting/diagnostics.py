@@ -31,8 +31,8 @@ def history_and_forecast(plan: Plan) -> None:
     season = "The forecast follows last year's season."
     if not forecast.seasonal:
         season = (
-            "A season takes the pooled model and these weeks of last year. If you expect a peak, "
-            f"give its uplift with {option('events')}."
+            "To show a season, the file must hold these weeks of last year, and the model must be "
+            f"the pooled one. If you expect a peak, give its uplift with {option('events')}."
         )
     say("{comparison} {season}", comparison=comparison(forecast), season=season)
 

@@ -125,13 +125,13 @@ def test_it_measures_the_rates_that_really_ran():
         return np.hstack([0 * rate[:, :2], rate[:, 2:9], RATE[:, 9:]])
 
     case = Case(run=late, level=3000.0)
-    result = case.review(all_posted=True)
+    result = case.review()
     assert len(result.departures) == (case.rate != RATE * case.drawn).sum()
     assert result.gain == approx(case.truth, rel=0.05) and "did not follow" in str(result)
 
 
 def test_a_schedule_that_was_never_run_shows_nothing():
-    results = [Case(seed, run=lambda rate: RATE).review(all_posted=True) for seed in range(9)]
+    results = [Case(seed, run=lambda rate: RATE).review() for seed in range(9)]
     assert all(not each.followed and "unknown" in each.verdict for each in results)
     # Three standard errors of the mean score.
     assert np.mean([each.gain / each.revenue.error for each in results]) == approx(0, abs=1)
