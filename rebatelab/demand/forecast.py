@@ -17,9 +17,10 @@ from rebatelab.demand.level import recent_shift
 from rebatelab.demand.likelihood import Linearization, estimates_at, expected
 from rebatelab.demand.outlook import Shocks
 from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooling import Fitting, GaussianUpdate, Hyperparameters, posterior
+from rebatelab.demand.pooling import Fitting, Hyperparameters, posterior
 from rebatelab.demand.results import Estimates
 from rebatelab.demand.season import Path, Structure
+from rebatelab.demand.tiers import GaussianUpdate
 
 # Days between steps in the level, a priori. Most of what moves one product moves the shop.
 _SHOP_STEPS, _PRODUCT_STEPS = 250.0, 2000.0
