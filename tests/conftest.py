@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# Each full collection walks all the imported libraries, so the tests make do with fewer.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

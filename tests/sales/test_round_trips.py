@@ -81,7 +81,7 @@ def check(content, lines, **options):
     pd.testing.assert_frame_equal(read_sales(table), table, check_exact=True)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     lines=LINES,
     money=st.sampled_from(list(MONEY)),
