@@ -59,10 +59,12 @@ def checked(
     before = _mean_rate(panel, range(-month, 0))
     # The very next step is skipped: a slow seller's rows do not show the day a promotion began.
     after = _mean_rate(panel, range(2, month + 2))
-    own, *_, placebo = panel.regress([*base, before, after], every)
+    regressors = [*base, before, after]
+    estimates = panel.regress(regressors, every)
+    own, *_, placebo = estimates
     # Empty weeks take the rate of the nearest sale, which would pass for a dip after a promotion.
     steady = panel.only(panel.steady[:, None])
-    lift, *_, dip, _ = steady.regress([*base, before, after], every)
+    lift, *_, dip, _ = estimates if panel.steady.all() else steady.regress(regressors, every)
     borrowed = _borrowed_share(steady, lift, dip)
     borrowing = _borrowing(borrowed, dip, demand.settings.past_demand)
     if not borrowing.ok:

@@ -50,7 +50,7 @@ class Events:
 
     def _shares(self, edges: Ints, group: Ints, groups: int = 0) -> Floats:
         each = covered(self.start, self.stop, edges)
-        return np.minimum(totals(group, each, max(groups, group.max() + 1)), 1)
+        return np.minimum(totals(group, each, groups), 1)
 
     def first_times(self, since: int) -> tuple[Ints, Ints]:
         """The start and stop of each event's first time from day `since` on."""

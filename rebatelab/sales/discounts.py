@@ -60,13 +60,13 @@ def from_own_lines(sheet: Sheet) -> None:
     if not (named := is_named(sheet, DISCOUNT_LINE)).any():
         return
     amount = np.full(len(named), np.nan)
-    for role in (role for role in MONEY if role in sheet):
+    roles = [role for role in MONEY if role in sheet]
+    for role in roles:
         units = 1.0 if role in PER_LINE else np.nan_to_num(sheet["units"], nan=1.0)
         amount = np.where(np.abs(amount) > 0, amount, sheet[role] * units)
     product = sheet.cells["product"].array.codes
     goods = np.isin(product, product[named & (amount > 0)])  # a "Promo shirt" can be returned
     if (named := named & (amount < 0) & ~goods).any():
-        roles = [role for role in MONEY if role in sheet]
         sheet.cells["order_discount"] = Orders(sheet).sum(-amount * named)
         sheet.headers["order_discount"] = sheet.headers[roles[0]]
         sheet.drop(named, None)

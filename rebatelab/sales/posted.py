@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask
+from rebatelab.arrays import Floats, Ints, Mask, totals
 from rebatelab.errors import Note, count, option
 from rebatelab.sales.dates import period_of
 from rebatelab.sales.offered import Lines, are_scattered, offered_rates
@@ -137,7 +137,7 @@ class _Book:
     def size(self, of: Threshold, rows: Ints) -> Floats:
         if of.of_order and self.order is not None:
             amounts = self.units * self.price if of.in_money else self.units
-            return np.asarray(np.bincount(self.order, amounts), float)[self.order[rows]].round(6)
+            return totals(self.order, amounts)[self.order[rows]].round(6)
         return (self.units[rows] * (self.price[rows] if of.in_money else 1)).round(6)
 
     def lowered(self, threshold: Threshold, rows: Ints) -> Threshold:

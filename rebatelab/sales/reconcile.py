@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.sales.cells import matches
 from rebatelab.sales.roles import key
 from rebatelab.sales.sheet import Sheet
@@ -45,7 +45,7 @@ class Orders:
         return self.sheet.orders()
 
     def sum(self, values: Floats | Mask) -> Floats:
-        return np.asarray(np.bincount(self.number, np.nan_to_num(values)), float)[self.number]
+        return totals(self.number, np.nan_to_num(values))[self.number]
 
     def first(self, values: Floats) -> Floats:
         """The first value that the order has."""
