@@ -15,6 +15,7 @@ PARTS = (
     "cluster",
     "accuracy",
     "situations",
+    "shoppers",
     "forecasts",
     "campaigns",
     "reports",
