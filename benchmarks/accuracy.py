@@ -11,7 +11,7 @@ import pandas as pd
 import rebatelab as rl
 from benchmarks.measure import heading, row
 from rebatelab.course import complete_journey
-from rebatelab.simulation.scenarios import audit, promotions, shelves, slow_sellers
+from rebatelab.course.shops.markets import audit, promotions, shelves, slow_sellers
 
 SEEDS = range(10)
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 import rebatelab as rl
 from benchmarks.measure import heading, row
-from rebatelab.simulation.situations import Shop, make_shop
+from rebatelab.course.shops.situations import MadeUpShop, make_shop
 
 SHOPS = int(os.environ.get("SHOPS", 40))
 CAMPAIGNS = 5  # for each shop
@@ -22,11 +22,11 @@ WINDOWS, DRAWS = 4, 25  # on real sales
 PLANTED_SLOPE = 2.0
 
 
-def held_out(shop: Shop, **options: object) -> rl.Plan:
+def held_out(shop: MadeUpShop, **options: object) -> rl.Plan:
     return rl.plan(shop.sales, shop.budget, DAYS, holdout=HOLDOUT, seed=shop.seed, **options)
 
 
-def reviewed(shop: Shop, **options: object) -> list[list[float]]:
+def reviewed(shop: MadeUpShop, **options: object) -> list[list[float]]:
     """Campaigns from one history, each with its own draw and customers. Sums are in budgets."""
     demand, results = held_out(shop, **options).demand, []
     plain = rl.allocate(demand, shop.budget, DAYS, offers="tried").table["rate"]
@@ -49,7 +49,7 @@ def measurement(name: str, situation: str, shops: int, **options: object) -> Non
     row(name, shops * CAMPAIGNS, *(f"{gain:.2f}" for gain in gains), *cells, f"{warned:.0%}")
 
 
-def steered(shop: Shop, schedule: pd.DataFrame) -> pd.DataFrame:
+def steered(shop: MadeUpShop, schedule: pd.DataFrame) -> pd.DataFrame:
     for week in range(1, DAYS // 7):
         sales = shop.run(schedule, week, **JUMP)
         schedule = rl.replan(sales, shop.budget, DAYS, shop.start, schedule=schedule).schedule

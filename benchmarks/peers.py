@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 
 import rebatelab as rl
 from benchmarks.measure import clock, curves, heading, history, row, timed
-from tests.simulation.reference import table3
+from tests.paper.reference import table3
 
 
 def faster(case: str, ours: float, peer: str, theirs: float) -> None:

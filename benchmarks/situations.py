@@ -8,17 +8,17 @@ import numpy as np
 
 import rebatelab as rl
 from benchmarks.measure import heading, row
-from rebatelab.simulation.situations import SITUATIONS, Shop, make_shop
+from rebatelab.course.shops.situations import SITUATIONS, MadeUpShop, make_shop
 
 SEEDS = range(10)
 MANY_SEEDS = range(20)  # for shares of shops
 
 
-def planned(shop: Shop, **options: object) -> rl.Plan:
+def planned(shop: MadeUpShop, **options: object) -> rl.Plan:
     return rl.plan(shop.sales, shop.budget, shop.days, start=shop.start, **options)
 
 
-def scores(shops: list[Shop], plans: list[rl.Plan]) -> list[str]:
+def scores(shops: list[MadeUpShop], plans: list[rl.Plan]) -> list[str]:
     """The mean share and spend, and the sum of the promises over the sum delivered."""
     share, promised, spent = np.transpose(
         [astuple(shop.score(plan)) for shop, plan in zip(shops, plans, strict=True)]
@@ -54,7 +54,7 @@ def safeguards() -> None:
         "It held",
         "Fail a check",
     )
-    ways: dict[str, Callable[[Shop], rl.Plan]] = {
+    ways: dict[str, Callable[[MadeUpShop], rl.Plan]] = {
         "`plan`, no flags": planned,
         "Without a curve by depth": lambda shop: planned(shop, depth=False),
         "Without that or tried rates": lambda shop: planned(shop, offers="any"),
@@ -78,7 +78,7 @@ def safeguards() -> None:
         )
 
 
-def _spent(shop: Shop, plan: rl.Plan) -> float:
+def _spent(shop: MadeUpShop, plan: rl.Plan) -> float:
     sales = shop.run(plan.table["rate"])
     return sales[sales["date"] >= shop.start].eval("price * rate * units").sum()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import rebatelab as rl
-from rebatelab.simulation.scenarios import promotions
+from rebatelab.course.shops.markets import promotions
 
 # For each category: what a rebate is worth to its customers, and its products' prices.
 SHOP = {

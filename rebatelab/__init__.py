@@ -3,37 +3,27 @@
 plan = rebatelab.plan("sales.csv", budget=5000, days=84)
 """
 
-from rebatelab import aliases
-from rebatelab.analysis import Review, plan, replan, review
-from rebatelab.demand import Demand, backtest, fit
-from rebatelab.errors import DataWarning, InputError
-from rebatelab.planning import Plan, allocate, budget_curve, budget_for, evaluate
-from rebatelab.reporting.figures import plot
-from rebatelab.sales import read_sales
-from rebatelab.simulation import Market, Study, policies, simulate, sweep
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "DataWarning",
-    "Demand",
-    "InputError",
-    "Market",
-    "Plan",
-    "Review",
-    "Study",
-    "allocate",
-    "backtest",
-    "budget_curve",
-    "budget_for",
-    "evaluate",
-    "fit",
-    "plan",
-    "plot",
-    "policies",
-    "read_sales",
-    "replan",
-    "review",
-    "simulate",
-    "sweep",
-]
+from rebatelab.lazy import load_on_first_use
 
-aliases.install()
+if TYPE_CHECKING:
+    from rebatelab import policies
+    from rebatelab.analysis import (
+        allocate,
+        budget_curve,
+        budget_for,
+        evaluate,
+        plan,
+        replan,
+        review,
+    )
+    from rebatelab.demand import Demand, backtest, fit
+    from rebatelab.errors import DataWarning, InputError
+    from rebatelab.paper import Market, Study, simulate, sweep
+    from rebatelab.planning import Plan
+    from rebatelab.reporting import plot
+    from rebatelab.sales import read_sales
+    from rebatelab.trials import Review
+
+load_on_first_use(__name__)

@@ -12,12 +12,11 @@ from typing import Any
 import click
 
 from rebatelab import analysis
-from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS
+from rebatelab.analysis import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS
 from rebatelab.errors import ON_COMMAND_LINE, DataWarning, InputError
 from rebatelab.flags import Command, flags_for, keywords
 from rebatelab.planning import Plan
-from rebatelab.reporting import terminal
-from rebatelab.reporting.runner.library import NotebookError, copy_to, data_file
+from rebatelab.reporting import NotebookError, copy_to, data_file, terminal
 from rebatelab.sales import check_output, write_table
 
 
@@ -107,7 +106,7 @@ def report(
     NAME is a report, such as single-product, or the path of your own notebook.
     With no NAME, all the reports run.
     """
-    from rebatelab.reporting.runner.reports import write_reports
+    from rebatelab.reporting import write_reports
 
     write_reports(
         names,
@@ -186,7 +185,7 @@ def review(sales: tuple[str, ...], ran: str | None, report: Path | None, **flags
         report = check_output(report, [*sales, ran, options.get("products")], (".html", ".htm"))
     result = analysis.review(list(sales), ran, **options)
     if report:
-        from rebatelab.reporting.runner.inline import write_result
+        from rebatelab.reporting import write_result
 
         write_result("your-review", {"result": result, "example": False}, report)
     click.echo(result)
@@ -224,7 +223,7 @@ def _answer(
         summary = terminal.summary(result, verbose)
         # The report is the likelier to fail, so it goes first: a failure leaves every file whole.
         if report:
-            from rebatelab.reporting.runner.inline import write_result
+            from rebatelab.reporting import write_result
 
             write_result("your-plan", {"plan": result, "example": not sales}, report)
     if result.schedule is None:

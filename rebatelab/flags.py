@@ -8,7 +8,7 @@ from typing import Any, get_args, get_type_hints
 
 import click
 
-from rebatelab.analysis.settings import names_in
+from rebatelab.analysis import names_in
 
 Command = Callable[..., None]
 

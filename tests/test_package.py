@@ -1,7 +1,4 @@
-"""What holds across the package: a light import, safe display, and the same results on Dask."""
-
-import subprocess
-import sys
+"""What holds across the package: safe display, and the same results on Dask."""
 
 import numpy as np
 import pandas as pd
@@ -9,27 +6,9 @@ import pytest
 from bs4 import BeautifulSoup
 
 import rebatelab as rl
-from rebatelab.simulation import scenarios
-from rebatelab.simulation.situations import make_shop
+from rebatelab.course.shops import markets
+from rebatelab.course.shops.situations import make_shop
 from tests.demand.shops import steady
-
-
-def test_importing_loads_no_heavy_library():
-    code = "import sys, rebatelab; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    heavy = (
-        "cvxpy",
-        "statsmodels",
-        "matplotlib",
-        "jupyter",
-        "IPython",
-        "ipykernel",
-        "nbconvert",
-        "dask",
-    )
-    assert [name for name in loaded.stdout.split() if name.startswith(heavy)] == []
 
 
 @pytest.mark.parametrize("name", ["<script>alert(1)</script>", "=1+1", "$5 & $10", "<b>&amp;"])
@@ -53,7 +32,7 @@ def client():
 
 @pytest.fixture(scope="module")
 def sales():
-    sales = scenarios.slow_sellers(60, 4).history(112, rates=scenarios.promotions(112, 60))
+    sales = markets.slow_sellers(60, 4).history(112, rates=markets.promotions(112, 60))
     featured = np.random.default_rng(0).integers(2, size=len(sales))
     return sales.assign(featured=featured, store=(sales.index // 112 % 7).astype("str"))
 

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.analysis.forecast import Forecast
-from rebatelab.analysis.panel import Estimate, Panel
+from rebatelab.analysis.panel import HistoryPanel, Slope
 from rebatelab.arrays import Floats, ratio
-from rebatelab.demand import Demand
-from rebatelab.demand.held_out import sample
+from rebatelab.demand import Demand, sample
 from rebatelab.display import beside, money
 from rebatelab.errors import Note, count, option, warn
 from rebatelab.planning import Plan
@@ -48,7 +47,7 @@ def checked(
     """`plan` with its `checks` on `sales`. `suspects` are those of `choose`."""
     demand = plan.demand
     some = sample(sales, len(demand.calendar))
-    panel = Panel.of(some, demand.calendar, demand.controls, demand.settings.missing)
+    panel = HistoryPanel.of(some, demand.calendar, demand.controls, demand.settings.missing)
     promoted = panel.promoted.any()
     if _together(panel) and demand.outlook is not None:
         panel = panel.outside(demand.outlook.timeline.events)
@@ -89,13 +88,13 @@ def checked(
     return plan.with_checks(table)
 
 
-def _together(panel: Panel) -> bool:
+def _together(panel: HistoryPanel) -> bool:
     """Whether the rate mostly moves for the whole shop at once."""
     deviation = panel.deviation(panel.rate)
     return bool(np.var(deviation.mean(0)) > np.var(deviation) / 2)
 
 
-def _mean_rate(panel: Panel, shifts: range) -> Floats:
+def _mean_rate(panel: HistoryPanel, shifts: range) -> Floats:
     """The mean rate so many steps away. Outside a product's history it has its usual rate."""
     reach, steps = max(map(abs, shifts)), panel.rate.shape[1]
     padded = np.pad(panel.deviation(panel.rate), ((0, 0), (reach, reach)))
@@ -119,7 +118,7 @@ def _evidence(plan: Plan) -> Check:
     )
 
 
-def _placebo(own: Estimate, placebo: Estimate) -> Check:
+def _placebo(own: Slope, placebo: Slope) -> Check:
     if not np.isfinite(placebo.error) or own.slope <= 0:
         return Check(True, "The history has no lift to try against shifted dates.")
     share = placebo.slope / own.slope
@@ -164,7 +163,7 @@ def _backtest(demand: Demand) -> Check:
     return Check(miss <= _WIDE_MISS or origins["z"].abs().mean() < 1.645, finding)
 
 
-def _one_event(panel: Panel, base: list[Floats], own: Estimate, every: float) -> Check:
+def _one_event(panel: HistoryPanel, base: list[Floats], own: Slope, every: float) -> Check:
     """An event is a run of steps with more than their share of the evidence on the rate."""
     level = ratio(panel.units.sum(1), panel.exposure.sum(1))[:, None]
     evidence = (level * panel.exposure * panel.deviation(panel.rate).clip(0) ** 2).sum(0)
@@ -208,14 +207,14 @@ def _other_columns(suspects: Sequence[str]) -> Check:
     )
 
 
-def _borrowed_share(panel: Panel, own: Estimate, dip: Estimate) -> float:
+def _borrowed_share(panel: HistoryPanel, own: Slope, dip: Slope) -> float:
     """The units that the month after a promotion loses, over those that the promotion gains."""
     level = ratio(panel.units.sum(1), panel.exposure.sum(1))[:, None] * panel.exposure
     gained = np.sum(level * np.expm1(np.clip(own.slope * panel.rate, 0, 10)))
     return float(np.clip(ratio(-dip.slope * np.sum(level * panel.rate), gained), 0, 1))
 
 
-def _borrowing(share: float, dip: Estimate, counted: bool) -> Check:
+def _borrowing(share: float, dip: Slope, counted: bool) -> Check:
     if dip.t > -_CLEAR or not share:
         return Check(True, "Sales show no clear dip in the month after a promotion.")
     finding = f"About {share:.0%} of a promotion's lift is borrowed from the month after it"

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rebatelab.analysis.panel import Panel
+from rebatelab.analysis.panel import HistoryPanel
 from rebatelab.analysis.spare import Kind, as_numbers, kind_of
 from rebatelab.arrays import Floats, ratio
-from rebatelab.demand.held_out import calendar_of, sample
-from rebatelab.demand.history import days_of
+from rebatelab.demand import calendar_of, days_of, sample
 from rebatelab.errors import Note, option
 from rebatelab.sales import as_names
 
@@ -68,7 +67,7 @@ def choose(
     numbers = {c: as_numbers(some[c]) for c in spare if changes[c] and c != "category"}
     values = {name: v for name, v in numbers.items() if v is not None and np.ptp(v)}
     kinds = {name: kind_of(name, v, some) for name, v in values.items()}
-    panel = Panel.of(some.assign(**values), calendar, [*given, *values])
+    panel = HistoryPanel.of(some.assign(**values), calendar, [*given, *values])
 
     found = [] if controls is not None else _advertising(panel, kinds)
     used = [*given, *found]
@@ -104,7 +103,7 @@ def choose(
     return Choices(sales, tuple(used), rivals or None, tuple(notes), tuple(suspects))
 
 
-def _advertising(panel: Panel, kinds: dict[str, Kind]) -> list[str]:
+def _advertising(panel: HistoryPanel, kinds: dict[str, Kind]) -> list[str]:
     """The columns named like advertising, then the flags that behave like it."""
     found: list[str] = []
     for kind in (Kind.ADVERTISING, Kind.FLAG):
@@ -119,14 +118,14 @@ def _advertising(panel: Panel, kinds: dict[str, Kind]) -> list[str]:
     return found
 
 
-def _inflates(panel: Panel, base: list[Floats], name: str) -> bool:
+def _inflates(panel: HistoryPanel, base: list[Floats], name: str) -> bool:
     """Whether leaving the column out would clearly credit the rate with too much."""
     column = panel.columns[name]
     effect = panel.regress([*base, column], _MONTH)[-1]
     return bool(effect.t * np.sign(panel.correlation(column)) > _CLEAR)
 
 
-def _controlled(panel: Panel, found: list[str], base: list[Floats]) -> Note:
+def _controlled(panel: HistoryPanel, found: list[str], base: list[Floats]) -> Note:
     without, with_them = (panel.regress(terms, _MONTH)[0] for terms in (base[:1], base))
     names = " and ".join(f'"{name}"' for name in found)
     text = f"Took {names} as advertising or display, whose lift is not credited to rebates."
@@ -137,7 +136,7 @@ def _controlled(panel: Panel, found: list[str], base: list[Floats]) -> Note:
 
 
 def _competing(
-    sales: pd.DataFrame, panel: Panel, base: list[Floats], labels: list[str]
+    sales: pd.DataFrame, panel: HistoryPanel, base: list[Floats], labels: list[str]
 ) -> str | None:
     """The grouping in which the others' rates most clearly lower a product's sales, if any does.
 

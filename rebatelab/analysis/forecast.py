@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.history import days_of
+from rebatelab.demand import Calendar, days_of
 from rebatelab.planning import Plan
 
 # Fifty-two weeks, so that the same weekdays are compared.

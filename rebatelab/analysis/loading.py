@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rebatelab.errors import Note, SettingError, count, option, warn
-from rebatelab.sales import as_names, as_sales, read_sales
-from rebatelab.sales.parquet import IN_MEMORY_ROWS, is_folder, parts_of
+from rebatelab.sales import IN_MEMORY_ROWS, as_names, as_sales, is_folder, parts_of, read_sales
 
 
 def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame | None:

@@ -11,10 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.events import Events
-from rebatelab.demand.held_out import SHALLOWEST, open_rows
-from rebatelab.demand.history import days_of
+from rebatelab.demand import SHALLOWEST, Calendar, Events, days_of, open_rows
 
 _FEWEST_WEEKS = 12  # a shorter daily history is kept in days
 _NOVELTY_DAYS = 42  # a new product sells for being new
@@ -25,7 +22,7 @@ _NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Slope:
     """A slope and its standard error, which is infinite where the history cannot show it."""
 
     slope: float
@@ -38,7 +35,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class HistoryPanel:
     """Arrays by product and step, where a step is a week if the history is in days."""
 
     products: pd.Index
@@ -53,7 +50,7 @@ class Panel:
     @classmethod
     def of(
         cls, sales: pd.DataFrame, calendar: Calendar, columns: Sequence[str], missing: str = "auto"
-    ) -> "Panel":
+    ) -> "HistoryPanel":
         rows = open_rows(sales, columns, missing, calendar)
         place, products = pd.factorize(rows["product"])
         length = calendar.week if len(calendar) >= _FEWEST_WEEKS * calendar.week else 1
@@ -81,10 +78,10 @@ class Panel:
     def steps(self, dates: pd.Series) -> Ints:
         return self.calendar.index(days_of(dates)) // self.length
 
-    def only(self, kept: Mask) -> "Panel":
+    def only(self, kept: Mask) -> "HistoryPanel":
         return replace(self, exposure=self.exposure * kept, units=self.units * kept)
 
-    def outside(self, events: Events | None) -> "Panel":
+    def outside(self, events: Events | None) -> "HistoryPanel":
         """Without the steps that an event touches."""
         if events is None:
             return self
@@ -107,7 +104,7 @@ class Panel:
         one, other = self.deviation(values).ravel(), self.deviation(self.rate).ravel()
         return float(ratio(one @ other, np.sqrt((one @ one) * (other @ other))))
 
-    def regress(self, regressors: Sequence[Floats], every: float = 0) -> list[Estimate]:
+    def regress(self, regressors: Sequence[Floats], every: float = 0) -> list[Slope]:
         """A slope for each regressor, with a time effect for each step or `every` so many days.
 
         Errors are clustered by step or by product, whichever gives more.
@@ -145,9 +142,9 @@ class Panel:
         variance = np.max([(by_step**2).sum(1), (by_product**2).sum(1), poisson], axis=0)
         shown = np.diag(information) > 1e-6 * mean.sum()
         return [
-            Estimate(slopes[k] / size, variance[k] ** 0.5 / size, by_step[k] / size)
+            Slope(slopes[k] / size, variance[k] ** 0.5 / size, by_step[k] / size)
             if size and shown[k]
-            else Estimate(0.0, np.inf, np.zeros(steps))
+            else Slope(0.0, np.inf, np.zeros(steps))
             for k, size in enumerate(sizes)
         ]
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rebatelab.analysis.allocation import allocate, budget_for
 from rebatelab.analysis.checks import checked
 from rebatelab.analysis.choices import Choices, choose
 from rebatelab.analysis.forecast import Forecast
@@ -24,18 +25,11 @@ from rebatelab.analysis.settings import (
     part,
     refuse_unknown,
 )
-from rebatelab.demand import Demand, fit
-from rebatelab.demand.history import days_of, further_columns
-from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.validation import calibrated
+from rebatelab.demand import Demand, FitSettings, calibrated, days_of, fit, further_columns
 from rebatelab.errors import DataWarning, Note, SettingError, number, option, warn
-from rebatelab.planning import Plan, PlanSettings, allocate, budget_for
-from rebatelab.planning.allocation import proposed, rates_by_product
-from rebatelab.planning.learning import learn
-from rebatelab.planning.settings import day_number
-from rebatelab.planning.steering import steer
-from rebatelab.sales import as_names, read_products
-from rebatelab.sales.sheet import Options
+from rebatelab.planning import Plan, PlanSettings, day_number, proposed, rates_by_product
+from rebatelab.sales import Options, as_names, read_products
+from rebatelab.trials import learn, steer
 
 # In points of rate: how far rounding a price to cents moves a round rate.
 _CENTS = 0.3

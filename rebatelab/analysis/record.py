@@ -9,12 +9,11 @@ import pandas as pd
 
 from rebatelab.analysis.forecast import Forecast
 from rebatelab.arrays import Floats
-from rebatelab.demand.validation import compared
-from rebatelab.errors import SalesError
-from rebatelab.planning import Plan
-from rebatelab.planning.allocation import curve_of, least_budget, proposed
-from rebatelab.planning.search import root
-from rebatelab.sales.sheet import Options
+from rebatelab.demand import compared
+from rebatelab.errors import SalesError, SettingError
+from rebatelab.paper import root
+from rebatelab.planning import Plan, curve_of, least_budget, proposed
+from rebatelab.sales import Options
 
 # "Your recent rates" are averaged over eight weeks, to take in several promotions.
 RECENT_DAYS = 56
@@ -104,6 +103,13 @@ class Analysis:
         least = least_budget(campaign)
         span = max(max(plan.spend, 0.4 * plan.budget) - least, 0)
         return curve_of(campaign, np.unique(least + span * _SHARES_OF_SPEND))
+
+
+def analysis_of(plan: Plan) -> Analysis:
+    """`plan.analysis`, for a report that cannot do without it."""
+    if plan.analysis is None:
+        raise SettingError("This needs a plan from plan() or replan(), which keep their sales.")
+    return plan.analysis
 
 
 def posted_rates(sales: pd.DataFrame) -> pd.Series:

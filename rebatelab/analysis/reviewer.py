@@ -8,22 +8,29 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.analysis.choices import choose
-from rebatelab.analysis.compliance import carry_over, departures, record_notes
-from rebatelab.analysis.outcome import Review
 from rebatelab.analysis.settings import REVIEW_GROUPS, Terms, part, refuse_unknown
 from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
-from rebatelab.demand import fit
-from rebatelab.demand.history import days_of
-from rebatelab.demand.validation import calibrated
+from rebatelab.demand import calibrated, days_of, fit
 from rebatelab.display import money
 from rebatelab.errors import Note, SettingError, choice, count, number, option
-from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.experiment import Estimate, Experiment, in_trial, padded
-from rebatelab.planning.panel import EARLIER, Panel, calendar_of, date_of
-from rebatelab.planning.schedule import Schedule, read_schedule
-from rebatelab.planning.settings import PlanSettings, day_number
-from rebatelab.sales import as_names, as_sales, read_products, read_sales
-from rebatelab.sales.sheet import Options
+from rebatelab.planning import Campaign, PlanSettings, day_number
+from rebatelab.sales import Options, as_names, as_sales, read_products, read_sales
+from rebatelab.trials import (
+    EARLIER,
+    Estimate,
+    Experiment,
+    Panel,
+    Review,
+    Schedule,
+    calendar_of,
+    carry_over,
+    date_of,
+    departures,
+    in_trial,
+    padded,
+    read_schedule,
+    record_notes,
+)
 
 _UNKNOWN = Estimate(math.nan, math.nan)
 _MUCH = 0.05  # of the spend; less is well inside the interval of any gain

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from rebatelab.demand.settings import FitSettings
+from rebatelab.demand import FitSettings
 from rebatelab.errors import SettingError, option
 from rebatelab.planning import PlanSettings
-from rebatelab.sales.sheet import Options
+from rebatelab.sales import Options
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rebatelab.analysis import allocate
 from rebatelab.arrays import Floats, ratio
+from rebatelab.course.shops import markets
 from rebatelab.demand import fit
 from rebatelab.errors import number
-from rebatelab.planning import allocate
-from rebatelab.simulation import scenarios
-from rebatelab.simulation.engine import Shop
-from rebatelab.simulation.market import Market
-from rebatelab.simulation.racing import sweep
-from rebatelab.simulation.study import Study
+from rebatelab.paper import Market, Shop, Study, sweep
 
 # Their ranges span a multiple, so their points are evenly spaced on a log scale.
 GEOMETRIC = ("traffic", "min_conversion", "budget")
@@ -131,7 +128,7 @@ def summary(studies: Mapping[Any, Study]) -> pd.DataFrame:
 def shelf_audits(
     budget: float, days: int, shops: int, seed: int, similarity: float
 ) -> pd.DataFrame:
-    """`scenarios.audit` of plans made from a year of promotions, by market, plan and shop.
+    """`markets.audit` of plans made from a year of promotions, by market, plan and shop.
 
     The independent market keeps the shelf labels, so that its fit looks for rivals in vain.
     """
@@ -139,8 +136,8 @@ def shelf_audits(
     audits = {}
     for shop in range(shops):
         own_seed = int(np.random.SeedSequence([seed, shop]).generate_state(1)[0])
-        shared = scenarios.shelves(seed=own_seed, similarity=similarity)
-        calendar = scenarios.promotions(364, len(shared.products), own_seed)
+        shared = markets.shelves(seed=own_seed, similarity=similarity)
+        calendar = markets.promotions(364, len(shared.products), own_seed)
         shelf = pd.Series(shared.shelf, shared.products)
         for kind, market in {
             "Substitutes": shared,
@@ -150,5 +147,5 @@ def shelf_audits(
             sales["shelf"] = sales["product"].map(shelf)
             for name, rivals in {"ignoring rivals": None, "with rivals": "shelf"}.items():
                 plan = allocate(fit(sales, rivals=rivals), budget, days)
-                audits[kind, name, shop] = scenarios.audit(market, plan, calendar.max())
+                audits[kind, name, shop] = markets.audit(market, plan, calendar.max())
     return pd.DataFrame(audits).T.rename_axis(["market", "plan", "shop"])

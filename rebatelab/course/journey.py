@@ -7,7 +7,7 @@ package calls the data simulated, and for teaching only.
 import pandas as pd
 
 from rebatelab.errors import count, warn
-from rebatelab.sales.reading import read_sales
+from rebatelab.sales import read_sales
 
 SOURCE = "Complete Journey"
 # A bag of carrots: it sells nearly every day, and its slopes have the signs that one expects.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.course.experiments import summary
-from rebatelab.reporting.tables import listed
-from rebatelab.simulation import Study
+from rebatelab.paper import Study
+from rebatelab.reporting import listed
 
 Sweeps = Mapping[str, Mapping[float, Study]]
 Check = tuple[str, str, bool]  # the claim, what was measured, and whether it holds

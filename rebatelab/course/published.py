@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from rebatelab.reporting.runner.library import data_file
-from rebatelab.simulation import Study
+from rebatelab.paper import Study
+from rebatelab.reporting import data_file
 
 # How far from the published mean a reproduction may land, in points under WRL and ED. Adaptive and
 # weekly Hi-Lo have no entry, because the paper's text does not lead to its figures for them.

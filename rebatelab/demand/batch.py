@@ -11,14 +11,14 @@ from rebatelab.arrays import Floats
 from rebatelab.demand import forecast
 from rebatelab.demand.blocks import PRICE, RATE, Block, Members
 from rebatelab.demand.calendar import Calendar, weekday_of
-from rebatelab.demand.curves import Curve, curve_at
+from rebatelab.demand.curves import curve_at
 from rebatelab.demand.design import Design
-from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.likelihood import fit_alone
 from rebatelab.demand.parts import Parts
 from rebatelab.demand.pooling import pool
 from rebatelab.demand.results import Estimates
 from rebatelab.demand.timeline import Timeline
+from rebatelab.paper import FORMS, Curve, least_squares
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ def fit_batch(model: str, price: Floats, rate: Floats, units: Floats) -> Batch:
     shops, products, days = units.shape
     calendar, place = Calendar.daily(days), np.arange(shops * products)
     if model in FORMS:
-        found = least_squares(model, place * days, price.ravel(), rate.ravel(), units.ravel())
+        rows = price.ravel(), rate.ravel(), units.ravel()
+        found = Estimates(**vars(least_squares(model, place * days, *rows)))
     else:
         members = Members(place, place // products, *[0 * place] * 3)
         terms = np.array([np.log(price), rate]).reshape(2, -1, days)

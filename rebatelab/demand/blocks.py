@@ -13,7 +13,7 @@ from rebatelab.arrays import Floats, Ints, Mask, ranges, taken
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.gaps import Gaps
 from rebatelab.demand.history import History
-from rebatelab.demand.least_squares import CONSTANT
+from rebatelab.paper import CONSTANT
 
 PRICE, RATE = 0, 1  # the first two terms; controls follow, and then the rest
 _CELLS = 2**16

@@ -10,7 +10,6 @@ from rebatelab.arrays import Ints, joined, taken
 from rebatelab.demand.counts import Fitted, fit_counts
 from rebatelab.demand.gaps import with_zero_rows
 from rebatelab.demand.history import History, codes
-from rebatelab.demand.least_squares import FORMS, least_squares, with_two_slopes
 from rebatelab.demand.model import Demand
 from rebatelab.demand.notes import assumptions
 from rebatelab.demand.outlook import Outlook
@@ -21,8 +20,8 @@ from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.survey import Promotions, Survey
 from rebatelab.demand.tabulation import tabulate
 from rebatelab.errors import warn
-from rebatelab.sales import as_names
-from rebatelab.sales.events import read_events
+from rebatelab.paper import FORMS, Regression, least_squares, with_two_slopes
+from rebatelab.sales import as_names, read_events
 
 
 def fit(
@@ -91,15 +90,16 @@ def fit(
 
 def _fit_least_squares(histories: Parts, survey: Survey, settings: FitSettings) -> Fitted:
     found, absent = zip(*histories.gather(_least_squares, survey, settings), strict=True)
-    estimates, gaps = joined(found), np.concatenate(absent)
+    regression, gaps = joined(found), np.concatenate(absent)
     if settings.model.endswith("-np"):
-        estimates = with_two_slopes(settings.model, estimates)
+        regression = with_two_slopes(settings.model, regression)
+    estimates = Estimates(**vars(regression))
     return Fitted(estimates, Promotions.ends(histories, survey), 0 * gaps, gaps)
 
 
 def _least_squares(
     history: History, survey: Survey, settings: FitSettings
-) -> tuple[Estimates, Ints]:
+) -> tuple[Regression, Ints]:
     """A partition's estimates, and how many periods each product lacks."""
     calendar = survey.calendar
     position = np.cumsum(calendar.recorded)

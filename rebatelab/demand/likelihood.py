@@ -13,8 +13,8 @@ import numpy as np
 
 from rebatelab.arrays import Floats, ratio
 from rebatelab.demand.blocks import Block
-from rebatelab.demand.least_squares import invert
 from rebatelab.demand.results import Estimates
+from rebatelab.paper import invert
 
 # In log units, across the range of a product's terms.
 _LARGEST_STEP = 2.0

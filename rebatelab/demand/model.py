@@ -9,7 +9,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, totals
 from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.calibration import Calibration
-from rebatelab.demand.curves import Curve, Depth, curve_at
+from rebatelab.demand.curves import Depth, curve_at
 from rebatelab.demand.history import control_values, days_of
 from rebatelab.demand.interactions import moments, spread
 from rebatelab.demand.outlook import Outlook, Shocks
@@ -17,6 +17,7 @@ from rebatelab.demand.results import Errors, Facts, Groups
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
+from rebatelab.paper import Curve
 
 COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.demand.counts import Fitted, Pooled
-from rebatelab.demand.least_squares import FORMS
 from rebatelab.demand.presence import Presence
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.shop_effects import disagreeing
 from rebatelab.demand.survey import Survey
 from rebatelab.errors import Note, count, option
+from rebatelab.paper import FORMS
 
 _DAYS = 84
 _NOTABLE = 0.15  # a smaller change in log sales gets no note

@@ -17,12 +17,18 @@ import pandas as pd
 from rebatelab.demand.history import History, further_columns
 from rebatelab.demand.parts import Parts
 from rebatelab.errors import Note, SalesError, warn
-from rebatelab.sales import read_sales
-from rebatelab.sales.cells import tidy
-from rebatelab.sales.goods import are_non_goods
-from rebatelab.sales.parquet import IN_MEMORY_ROWS, is_folder, parts_of
-from rebatelab.sales.posted import GLANCE_LINES, may_have_personal, spread_rows
-from rebatelab.sales.reading import is_sound
+from rebatelab.sales import (
+    GLANCE_LINES,
+    IN_MEMORY_ROWS,
+    are_non_goods,
+    is_folder,
+    is_sound,
+    may_have_personal,
+    parts_of,
+    read_sales,
+    spread_rows,
+    tidy,
+)
 
 PARTITION_ROWS = 2_000_000  # what a worker with 1 GB can fit
 FEW_PARTITIONS = 8  # enough to keep the cores of one machine busy

@@ -1,31 +1,9 @@
 """Pieces of a catalogue that are worked on one by one, on this machine's cores."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from itertools import islice
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
-_libraries = cache(ThreadpoolController)
-
-
-def each(function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-    """`function` of each item, in order.
-
-    The matrices here are small, and BLAS's own threads slow them many times over on a busy machine.
-    So the threads go to the items instead.
-    """
-    with _libraries().limit(limits=1, user_api="blas"):
-        if len(items) < 4:
-            yield from map(function, items)
-            return
-        threads, waiting = min(os.cpu_count() or 1, 8), iter(items)
-        with ThreadPoolExecutor(threads) as pool:
-            while batch := list(islice(waiting, 16 * threads)):
-                yield from pool.map(function, batch)
+from rebatelab.parallel import each
 
 
 class Parts:

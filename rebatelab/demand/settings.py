@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from rebatelab.demand.least_squares import FORMS
 from rebatelab.errors import SettingError, choice
+from rebatelab.paper import FORMS
 from rebatelab.sales import as_names
 
 MODELS = ("pooled", "poisson", "linear", "log-linear")

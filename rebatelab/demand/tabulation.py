@@ -5,9 +5,9 @@ import pandas as pd
 
 from rebatelab.demand.blocks import PRICE, RATE
 from rebatelab.demand.counts import Fitted
-from rebatelab.demand.least_squares import CONSTANT
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.survey import Observed, Survey
+from rebatelab.paper import CONSTANT
 
 
 def tabulate(fitted: Fitted, survey: Survey, settings: FitSettings) -> pd.DataFrame:

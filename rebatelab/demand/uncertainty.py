@@ -16,8 +16,8 @@ from statistics import NormalDist
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand.least_squares import FORMS
 from rebatelab.demand.model import Demand
+from rebatelab.paper import FORMS
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,12 @@ from rebatelab.demand.held_out import (
     with_zeros,
 )
 from rebatelab.demand.history import History, days_of, further_columns
-from rebatelab.demand.least_squares import FORMS, least_squares
 from rebatelab.demand.model import Demand
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.demand.shop_effects import disagreeing
 from rebatelab.demand.uncertainty import quantile, standardized
 from rebatelab.errors import SalesError, count, number
+from rebatelab.paper import FORMS, least_squares
 from rebatelab.sales import as_names, as_sales
 
 __all__ = ["NAMES", "backtest", "calibrated", "compared", "explained", "with_zeros"]
@@ -52,7 +52,6 @@ def explained(sales: Any) -> pd.DataFrame:
     columns: dict[tuple[str, str], Any] = {}
     for model, name in NAMES.items():
         fitted = least_squares(model, history.starts, history.price, history.rate, history.units)
-        assert fitted.r2 is not None
         freedom = history.rows - 1 - fitted.slopes.shape[1]
         columns["R²", name] = fitted.r2
         columns["Adjusted R²", name] = 1 - (1 - fitted.r2) * ratio(history.rows - 1, freedom)

@@ -1,10 +1,18 @@
 """Curves, a budget and limits -> a plan."""
 
-from rebatelab.aliases import moved_from
-from rebatelab.planning.allocation import allocate, budget_curve, budget_for, evaluate
-from rebatelab.planning.plan import Plan
-from rebatelab.planning.settings import PlanSettings
+from rebatelab._compat import keep_old_names
+from rebatelab.planning.allocation import (
+    best_plan,
+    curve_of,
+    least_budget,
+    proposed,
+    rates_by_product,
+)
+from rebatelab.planning.campaign import Campaign, reach
+from rebatelab.planning.listing import names_of
+from rebatelab.planning.plan import Plan, Progress
+from rebatelab.planning.reasons import Cause
+from rebatelab.planning.rounding import Offers, Steps
+from rebatelab.planning.settings import PlanSettings, day_number, takes_settings
 
-__all__ = ["Plan", "PlanSettings", "allocate", "budget_curve", "budget_for", "evaluate"]
-
-__getattr__ = moved_from(__name__)
+keep_old_names(__name__)

@@ -1,4 +1,4 @@
-"""A user's settings, checked and turned into a `Problem`."""
+"""A user's settings, checked and turned into a `ShopProblem`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Mask, ratio
-from rebatelab.demand import Demand
-from rebatelab.demand.uncertainty import Total, quantile
+from rebatelab.demand import Demand, Total, quantile
 from rebatelab.errors import SettingError, count, number, option, warn
+from rebatelab.paper import HIGHEST_RATE
 from rebatelab.planning.listing import facts_by_product
-from rebatelab.planning.problem import HIGHEST_RATE, Problem, Rivalry
+from rebatelab.planning.problem import Rivalry, ShopProblem
 from rebatelab.planning.rounding import SAME_RATE, Ladder, Offers, Steps, Tried
 from rebatelab.planning.settings import PlanSettings, day_number
 
@@ -180,7 +180,7 @@ class Campaign:
         return low, np.maximum(high, low)
 
     @cached_property
-    def problem(self) -> Problem:
+    def problem(self) -> ShopProblem:
         demand, (low, high) = self.demand, self._limits()
         margin: Floats | float = 1.0
         if self.objective == "profit" and self.cost is not None:
@@ -192,7 +192,7 @@ class Campaign:
             group = np.where(alone, group.max() + np.cumsum(alone), group)
             rivalry = Rivalry(group, share, *map(demand.column, ("rival_slope", "spread_slope")))
         curve = demand.curve(self.price, self.days, self.start)
-        return Problem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
+        return ShopProblem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
 
     def variance(self, of: str, rate: Floats) -> float:
         """The variance of the "spend", the "revenue" or the "gain" over no rebates."""

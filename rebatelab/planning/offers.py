@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Mask
 from rebatelab.planning.knapsack import choose, picked, shadow_price
-from rebatelab.planning.problem import Problem
+from rebatelab.planning.problem import ShopProblem
 from rebatelab.planning.rounding import Steps
 
 # A curve that is not concave is searched everywhere on the first grid, then nearby on the others.
@@ -27,14 +27,14 @@ _WORK = 100_000
 _SHAKES = 12
 
 
-def within_limits(problem: Problem, rates: ArrayLike) -> Floats:
+def within_limits(problem: ShopProblem, rates: ArrayLike) -> Floats:
     """The options from rising `rates`, which are the same for all products or have a row each."""
     rows = np.asarray(rates, float)
     rows = rows[:, None] if rows.ndim == 1 else rows
     return np.vstack([problem.low, np.clip(rows, problem.low, problem.high)])
 
 
-def outcomes(problem: Problem, options: Floats, rate: Floats) -> tuple[Floats, Floats]:
+def outcomes(problem: ShopProblem, options: Floats, rate: Floats) -> tuple[Floats, Floats]:
     """The value and spend of each option, if its product alone moved to it from `rate`.
 
     They include what the move does to the rivals. Stock is an upper limit on the rate, so an
@@ -65,7 +65,7 @@ def outcomes(problem: Problem, options: Floats, rate: Floats) -> tuple[Floats, F
 
 
 def best_of(
-    problem: Problem, options: Floats, budget: float, start: Floats | None = None
+    problem: ShopProblem, options: Floats, budget: float, start: Floats | None = None
 ) -> Floats:
     """The best options within `budget`. With rivals, a local optimum found from `start`."""
     start = problem.low if start is None else start
@@ -78,7 +78,7 @@ def best_of(
     return _by_exact_moves(problem, options, budget, rate)
 
 
-def on_finer_grids(problem: Problem, budget: float) -> tuple[Floats, Floats]:
+def on_finer_grids(problem: ShopProblem, budget: float) -> tuple[Floats, Floats]:
     """The best rates where `curve.best_rate` does not hold, and the options that they beat."""
     first, *finer_steps = _GRIDS[1:] if len(problem.low) <= _FEW else _GRIDS
     coarse = np.round(np.arange(1, problem.high.max() / first + 1) * first, 12)
@@ -91,7 +91,7 @@ def on_finer_grids(problem: Problem, budget: float) -> tuple[Floats, Floats]:
 
 
 def _in_turns(
-    problem: Problem, options: Floats, budget: float, rate: Floats, turns: tuple[int, ...]
+    problem: ShopProblem, options: Floats, budget: float, rate: Floats, turns: tuple[int, ...]
 ) -> list[Floats]:
     """Block coordinate ascent: some products solve the knapsack while their rivals stand still.
 
@@ -120,7 +120,7 @@ def _in_turns(
     return seen
 
 
-def _shaken(problem: Problem, options: Floats, budget: float, rate: Floats) -> list[Floats]:
+def _shaken(problem: ShopProblem, options: Floats, budget: float, rate: Floats) -> list[Floats]:
     """Iterated local search, since among close substitutes the wrong one may hold the rebate.
 
     In every group at once, one product's rebate is switched on or off, and the best single moves
@@ -153,7 +153,7 @@ def _shaken(problem: Problem, options: Floats, budget: float, rate: Floats) -> l
     return seen
 
 
-def _best_by_group(problem: Problem, seen: list[Floats], budget: float) -> Floats:
+def _best_by_group(problem: ShopProblem, seen: list[Floats], budget: float) -> Floats:
     """Groups share only the budget, so the rates `seen` in each are options of a knapsack."""
     assert problem.rivalry is not None
     rates, group = np.array([problem.low, *seen]), problem.rivalry.group
@@ -162,7 +162,7 @@ def _best_by_group(problem: Problem, seen: list[Floats], budget: float) -> Float
     return picked(rates, choose(value, spend, budget)[group])
 
 
-def _by_exact_moves(problem: Problem, options: Floats, budget: float, rate: Floats) -> Floats:
+def _by_exact_moves(problem: ShopProblem, options: Floats, budget: float, rate: Floats) -> Floats:
     """Local search over the moves of as many products at once as time allows, often all of them."""
     choices, size = options.shape
     work = [comb(size, n) * choices**n * size for n in range(1, min(size, 8) + 1)]

@@ -3,24 +3,23 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from rebatelab import reporting
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.demand import Demand
-from rebatelab.demand.uncertainty import quantile
-from rebatelab.display import amounts, as_html, as_text, money, percent
-from rebatelab.errors import Note, choice, count, number
+from rebatelab.demand import Demand, quantile
+from rebatelab.display import as_html, as_text
+from rebatelab.errors import Note, choice, number
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.design import Design
 from rebatelab.planning.listing import listed, names_of
-from rebatelab.planning.notes import caution, notes_on
 from rebatelab.planning.settings import PlanSettings
-from rebatelab.planning.wording import labels, sentences
 
-_NAME = 40  # characters shown, since some shops write a paragraph
+if TYPE_CHECKING:
+    from rebatelab.analysis import Analysis
+    from rebatelab.trials import TrialDesign
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Plan:
         With `explore` or `holdout`: every product's rate in every period.
     trial_spend : float
         With `explore`: what is set aside on top of `spend`.
-    design : optional
+    design : TrialDesign or None
         With `holdout`: what it costs, and how exactly it will measure the gain.
     progress : Progress or None
         From `replan`: where the campaign stands.
@@ -83,7 +82,7 @@ class Plan:
         From `plan` and `replan`: by check, whether it is `ok`, and its `finding`.
     borrowed : float
         The share of the lift that later weeks may lose. It lowers the gain's interval.
-    analysis : optional
+    analysis : Analysis or None
         From `plan` and `replan`: the sales, and what was chosen for them.
     demand, days, settings, campaign
         What the plan was made from. `campaign` holds the settings as limits by product.
@@ -102,8 +101,8 @@ class Plan:
     trial_spend: float = 0.0
     progress: Progress | None = None
     checks: pd.DataFrame | None = None
-    analysis: Any = None
-    design: Design | None = None
+    analysis: "Analysis | None" = None
+    design: "TrialDesign | None" = None
     borrowed: float = 0.0
 
     @classmethod
@@ -136,8 +135,12 @@ class Plan:
         earned, spent = float(revenue.sum()) - campaign.fee, float(spend.sum()) + campaign.fee
         baseline = float(columns["baseline"].sum())
         plan = cls(table, earned, spent, baseline, multiplier, budget, campaign, cause_codes)
-        table["reason"] = sentences(plan)
-        return plan
+        return plan._with_reasons()
+
+    def _with_reasons(self) -> "Plan":
+        """Word the reasons of a plan that has just been made, whose table nothing else holds."""
+        self.table["reason"] = reporting.reason_sentences(self)
+        return self
 
     def column(self, name: str) -> Floats:
         """A column of `table` in the order of `demand.products`, however it has been sorted.
@@ -160,8 +163,7 @@ class Plan:
             By check: `ok`, and the `finding`.
         """
         plan = replace(self, checks=checks, table=self.table.reindex(self.demand.products))
-        plan.table["reason"] = sentences(plan)
-        return plan
+        return plan._with_reasons()
 
     def to_table(self) -> pd.DataFrame:
         """The plan as a shop would enter it, which is what `--out` writes.
@@ -170,11 +172,13 @@ class Plan:
         each SKU has a row, with its `parent`, its own price and its share of the totals.
         """
         table = self.table.reindex(self.demand.products)
-        return listed(self.demand, table.assign(reason=sentences(self, every=True)))
+        return listed(
+            self.demand, table.assign(reason=reporting.reason_sentences(self, every=True))
+        )
 
     @property
     def causes(self) -> pd.Series:
-        said = pd.Categorical.from_codes(self.cause_codes, labels(self.objective))
+        said = pd.Categorical.from_codes(self.cause_codes, reporting.cause_labels(self.objective))
         return pd.Series(said.remove_unused_categories(), self.demand.products, name="cause")
 
     @property
@@ -257,7 +261,7 @@ class Plan:
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """What to know before acting on the plan."""
-        return notes_on(self)
+        return reporting.notes_on(self)
 
     @property
     def stopped(self) -> bool:
@@ -286,30 +290,7 @@ class Plan:
     @property
     def headline(self) -> list[str]:
         """The answer in a few sentences, without the notes."""
-        rebated, products = int((self.table["rate"] > 0).sum()), count(len(self.table), "product")
-
-        def rounded(amount: float) -> str:
-            return money(amount, self.budget)
-
-        outcome = f"Revenue {rounded(self.revenue)}"
-        if rebated or self.gain:
-            than = f"{'more' if self.gain >= 0 else 'less'} than with no rebates"
-            outcome += f", which is {rounded(abs(self.gain))} {than}"
-        if self.campaign.highest is not None and rebated:
-            outcome += " (90% interval for the gain: {} to {})".format(
-                *map(rounded, self.interval())
-            )
-        lines = [
-            f"Rebates on {rebated:,} of {products} for {self.days:g} day{'s' * (self.days != 1)}: "
-            f"spend {rounded(self.spend)} of {money(self.budget)}.",
-            f"{outcome}.",
-        ]
-        if self.multiplier >= 0.005:
-            lines[-1] += f" One more unit of budget would earn {self.multiplier:.2f}."
-        if (now := self.progress) is not None:
-            so_far = f"{rounded(now.spent)} of {money(now.budget)} is spent"
-            lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
-        return [caution(self), *lines] if self.weak or self.stopped else lines
+        return reporting.plan_headline(self)
 
     def top(self, rows: int = 10) -> pd.DataFrame:
         """The products that take the most of the budget, formatted for reading.
@@ -319,15 +300,7 @@ class Plan:
         rows : int
             The most to show.
         """
-        shown = self.table.nlargest(rows, ["spend", "baseline"]).drop(columns="baseline")
-        for header in shown.select_dtypes("number"):
-            column = shown[header]
-            shown[header] = column.map(percent) if header.endswith("rate") else amounts(column)
-        if "name" in shown:
-            name = shown["name"]
-            shown["name"] = name.where(name.str.len() <= _NAME, name.str[: _NAME - 3] + "...")
-            shown = shown if name.ne("").any() else shown.drop(columns="name")
-        return shown.astype({"reason": "str"})
+        return reporting.top_products(self, rows)
 
     def __repr__(self) -> str:
         return "\n".join([*self.headline, *self.notes, "", as_text(self.top())])

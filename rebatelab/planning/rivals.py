@@ -12,8 +12,8 @@ from itertools import combinations, product
 import numpy as np
 
 from rebatelab.arrays import Floats, Mask, ratio, totals
-from rebatelab.planning.problem import Problem
-from rebatelab.planning.search import dual, root, within
+from rebatelab.paper import dual, root, within
+from rebatelab.planning.problem import ShopProblem
 
 _HANDFUL = 6
 _WORK = 60_000  # products times starts
@@ -23,13 +23,13 @@ _WORK = 60_000  # products times starts
 class Local:
     """A problem with rivals, as each product sees it near some rates."""
 
-    own: Problem  # at the rivals' present rates
+    own: ShopProblem  # at the rivals' present rates
     rate: Floats
     their_margin: Floats  # change in the rivals' margin before rebates, per unit of own rate
     their_spend: Floats
 
     @classmethod
-    def at(cls, problem: Problem, rate: Floats) -> "Local":
+    def at(cls, problem: ShopProblem, rate: Floats) -> "Local":
         rivalry = problem.rivalry
         assert rivalry is not None
         curve = replace(problem.curve, level=problem.curve.level * rivalry.factor(rate))
@@ -44,7 +44,7 @@ class Local:
             margin, spend = margin * ~sold_out, np.where(sold_out, topped_up, spend)
         return cls(own, rate, rivalry.response(rate, margin), rivalry.response(rate, spend))
 
-    def charged(self) -> Problem:
+    def charged(self) -> ShopProblem:
         """The separate problem whose best rates allow for the rivals' losses."""
         own = self.own
         slope = own.curve.slope
@@ -53,10 +53,10 @@ class Local:
         inverse = ratio(1, slope) + ratio(self.their_spend, own.outlay * response)
         curve = replace(own.curve, slope=ratio(1, np.maximum(inverse, 1e-9)) * (response > 0))
         margin = own.margin + ratio(self.their_margin, response)
-        return Problem(curve, own.price, own.low, own.ceiling, margin, own.outlay)
+        return ShopProblem(curve, own.price, own.low, own.ceiling, margin, own.outlay)
 
 
-def with_rivals(problem: Problem, budget: float) -> Floats:
+def with_rivals(problem: ShopProblem, budget: float) -> Floats:
     """The best rates found. They are never worse than those that ignore the rivals."""
     assert problem.rivalry is not None
     ignoring = within(problem, dual(replace(problem, rivalry=None), budget), budget)
@@ -76,7 +76,7 @@ def with_rivals(problem: Problem, budget: float) -> Floats:
     return tried[problem.value(tried).argmax()]
 
 
-def _polished(problem: Problem, rate: Floats, budget: float) -> Floats:
+def _polished(problem: ShopProblem, rate: Floats, budget: float) -> Floats:
     """For a handful of products, try moving any three at once, in ever finer moves.
 
     Stock limits make corners, at which the lines above can stop short.
@@ -96,7 +96,7 @@ def _polished(problem: Problem, rate: Floats, budget: float) -> Floats:
     return rate
 
 
-def _starts(problem: Problem) -> Mask:
+def _starts(problem: ShopProblem) -> Mask:
     """Which products may have a rebate at first: every subset of a group of up to four."""
     assert problem.rivalry is not None
     rank, group = problem.rivalry.rank, problem.rivalry.group
@@ -107,13 +107,15 @@ def _starts(problem: Problem) -> Mask:
     return (chosen >> rank % members & 1 > 0) | (size == 1)
 
 
-def _settle(problem: Problem, rate: Floats, budget: float, rounds: int) -> tuple[Floats, Floats]:
+def _settle(
+    problem: ShopProblem, rate: Floats, budget: float, rounds: int
+) -> tuple[Floats, Floats]:
     x: Floats = np.ones(len(rate))
     pace, move = 0 * rate + 0.6, 0 * rate
     for _ in range(rounds):
         charged = Local.at(problem, rate).charged()
 
-        def excess(x: Floats, charged: Problem = charged) -> Floats:
+        def excess(x: Floats, charged: ShopProblem = charged) -> Floats:
             return problem.spend(charged.rates(x)) - budget
 
         x = root(excess, np.ones_like(x), 1e-8 * budget, np.maximum(x, 1e-6))

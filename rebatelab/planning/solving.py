@@ -6,15 +6,14 @@ import numpy as np
 
 from rebatelab.arrays import Floats
 from rebatelab.errors import SolverError, option
+from rebatelab.paper import dual, primal_dual, root
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.conic import conic
 from rebatelab.planning.knapsack import shadow_price
 from rebatelab.planning.offers import best_of, on_finer_grids, outcomes, within_limits
-from rebatelab.planning.primal_dual import primal_dual
-from rebatelab.planning.problem import Problem
+from rebatelab.planning.problem import ShopProblem
 from rebatelab.planning.rivals import with_rivals
 from rebatelab.planning.rounding import Offers, Steps
-from rebatelab.planning.search import dual, root
 
 _SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
 # Round rates that leave more than this share of the budget give way to the others that were tried.
@@ -133,7 +132,7 @@ def _with_shallow_rates(campaign: Campaign, rate: Floats, budget: float, lowest:
     return found
 
 
-def _too_coarse(problem: Problem, options: Floats, rate: Floats, budget: float) -> bool:
+def _too_coarse(problem: ShopProblem, options: Floats, rate: Floats, budget: float) -> bool:
     """Whether much of the budget is left although more would pay."""
     idle = problem.spend(rate) < (1 - _IDLE) * budget
     return bool(idle and shadow_price(*outcomes(problem, options, rate), budget))

@@ -1,33 +1,41 @@
-"""Results into figures, tables and sentences. The names here are those that notebooks call."""
+"""Results into figures, tables and sentences. Each name is loaded when it is first used."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rebatelab.reporting.prose import answer, bullets, headline, say
-from rebatelab.reporting.runner.library import data_file
-from rebatelab.reporting.runner.parameters import check_parameters
+from rebatelab.lazy import load_on_first_use
 
-# These need matplotlib or IPython, which `import rebatelab` must not load. By name, its module.
-_LAZY = {
-    "INK": "theme",
-    "MUTED": "theme",
-    "PALETTE": "theme",
-    "colour": "theme",
-    "listed": "tables",
-    "percent": "figures.layout",
-    "put": "tables",
-    "set_up_notebook": "lesson",
-    "show": "tables",
-    "t_tests": "tables",
-    "thousands": "figures.layout",
-    "versus": "tables",
-}
+if TYPE_CHECKING:
+    from rebatelab.reporting import terminal
+    from rebatelab.reporting.figures import plot
+    from rebatelab.reporting.figures.layout import (
+        canvas,
+        legend,
+        name_rows,
+        offsets,
+        percent,
+        subtitle,
+        thousands,
+        whisker,
+    )
+    from rebatelab.reporting.figures.studies import SCENARIOS, plot_spend
+    from rebatelab.reporting.lesson import set_up_notebook
+    from rebatelab.reporting.prose import answer, bullets, headline, say
+    from rebatelab.reporting.runner.inline import write_result
+    from rebatelab.reporting.runner.library import NotebookError, copy_to, data_file
+    from rebatelab.reporting.runner.parameters import check_parameters
+    from rebatelab.reporting.runner.reports import write_reports
+    from rebatelab.reporting.tables import (
+        backtest_table,
+        gains_over,
+        listed,
+        put,
+        show,
+        t_tests,
+        versus,
+    )
+    from rebatelab.reporting.theme import INK, MUTED, PAGE_DPI, PALETTE, Picture, colour, themed
+    from rebatelab.reporting.wording.headline import plan_headline, top_products
+    from rebatelab.reporting.wording.notes import notes_on
+    from rebatelab.reporting.wording.reasons import cause_labels, reason_sentences
 
-__all__ = ["answer", "bullets", "check_parameters", "data_file", "headline", "say"]
-__all__ += list(_LAZY)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+load_on_first_use(__name__)

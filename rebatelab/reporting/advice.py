@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 
-from rebatelab.analysis.record import RECENT_DAYS
+from rebatelab.analysis import RECENT_DAYS, analysis_of
 from rebatelab.display import money, percent
 from rebatelab.errors import count, option
 from rebatelab.planning import Plan
@@ -96,7 +96,7 @@ def about_the_example(example: Any) -> None:
 
 
 def alternatives(plan: Plan) -> None:
-    choices = plan.analysis.alternatives
+    choices = analysis_of(plan).alternatives
     if not choices["spend"].any():
         say(
             "Neither the plan nor your recent rates spend anything, so there is nothing to compare."
@@ -110,7 +110,7 @@ def alternatives(plan: Plan) -> None:
         for lead in [plan.gain - row["gain"]]
     ]
     recent = ""
-    if plan.analysis.sales is not None:
+    if analysis_of(plan).sales is not None:
         recent = (
             f" Your recent rates are each product's average over {RECENT_DAYS} days, held steady."
         )
@@ -191,7 +191,7 @@ def where_the_money_goes(plan: Plan) -> None:
 
 
 def other_budgets(plan: Plan) -> None:
-    if (curve := plan.analysis.budgets)["gain"].any():
+    if (curve := analysis_of(plan).budgets)["gain"].any():
         display(plot_budgets(curve, plan))
         held = " The curve withholds no rebates." * bool(plan.settings.holdout)
         say("The best uses of the money come first, so further units tend to earn less." + held)
@@ -210,7 +210,7 @@ def next_steps(plan: Plan) -> None:
             "Run review at any time, to see what the rebates really earned.",
         ]
     elif plan.table["spend"].any():
-        basis = "an earlier trial" if plan.analysis.learnt else "the history alone"
+        basis = "an earlier trial" if analysis_of(plan).learnt else "the history alone"
         steps = [
             f"This promise rests on {basis}, and no history shows what it does not record, such "
             f"as a shop window. Plan again with {option('holdout', HOLDOUT)}: each rebate is then "

@@ -3,6 +3,7 @@
 import pandas as pd
 from IPython.display import display
 
+from rebatelab.analysis import analysis_of
 from rebatelab.errors import count, option
 from rebatelab.planning import Plan
 from rebatelab.reporting.figures.plans import plot_demand, plot_forecast
@@ -23,7 +24,7 @@ _ROLES = {"rate": "rebate rate", "units": "units sold", "paid": "price paid"}
 
 
 def history_and_forecast(plan: Plan) -> None:
-    forecast = plan.analysis.forecast
+    forecast = analysis_of(plan).forecast
     if forecast is None:
         say("The sales were fitted in parts, so their weekly takings are not at hand.")
         return
@@ -93,11 +94,11 @@ def backtest_by_depth(plan: Plan) -> None:
 def leading_curves(plan: Plan) -> None:
     table = plan.table
     leaders = table.sort_values(["spend", "baseline"], ascending=False).index[:4]
-    display(plot_demand(plan.demand, plan.analysis.sales, list(leaders), table["rate"]))
+    display(plot_demand(plan.demand, analysis_of(plan).sales, list(leaders), table["rate"]))
 
 
 def forecast_check(plan: Plan) -> None:
-    scores = plan.analysis.backtest
+    scores = analysis_of(plan).backtest
     if scores is None:
         say("No check was possible: the history is too short, or was fitted in parts.")
         return
@@ -140,7 +141,7 @@ def forecast_check(plan: Plan) -> None:
 
 
 def how_it_was_read(plan: Plan) -> None:
-    if reading := plan.analysis.source:
+    if reading := analysis_of(plan).source:
         say(
             "`{source}` ({layout}) has {products}, by {period}. {totals} Compare that with your "
             "shop's own figures.",
@@ -154,5 +155,5 @@ def how_it_was_read(plan: Plan) -> None:
         headers = pd.Index(reading["columns"].values(), name="your column")
         put(pd.DataFrame({"was read as": roles}, headers))
     said = pressing(plan)
-    rest = [note for note in plan.analysis.notes if note not in said]
+    rest = [note for note in analysis_of(plan).notes if note not in said]
     bullets(rest or ["Nothing else was left out or assumed."])

@@ -8,7 +8,7 @@ import pandas as pd
 from IPython.display import HTML, display
 
 from rebatelab.display import as_html
-from rebatelab.simulation import Study
+from rebatelab.paper import Study
 
 
 def show(frame: pd.DataFrame, formats: str | Mapping[Any, str] = ".1f", caption: str = "") -> HTML:

@@ -3,8 +3,8 @@
 import math
 import re
 
-from rebatelab.analysis.forecast import Forecast
-from rebatelab.demand.history import days_of
+from rebatelab.analysis import Forecast, analysis_of
+from rebatelab.demand import days_of
 from rebatelab.display import as_text, money
 from rebatelab.errors import count
 from rebatelab.planning import Plan
@@ -17,7 +17,7 @@ LEAST_SHARE = 0.01
 
 def summary(plan: Plan, verbose: bool = False) -> str:
     """The answer, the checks that failed, the leading products, and what was read."""
-    analysis = plan.analysis
+    analysis = analysis_of(plan)
     answer = [*plan.headline]
     if analysis.target is not None:
         needed = f"Revenue of {money(analysis.target)} takes a budget of {money(plan.budget)}."
@@ -41,7 +41,7 @@ def summary(plan: Plan, verbose: bool = False) -> str:
 
 def notes(plan: Plan, verbose: bool = False) -> list[str]:
     """Lines on what was assumed: the few with the most money at stake, or all."""
-    every = sorted(plan.analysis.notes, key=_money, reverse=True)
+    every = sorted(analysis_of(plan).notes, key=_money, reverse=True)
     shown = every if verbose else pressing(plan)
     lines = [f"Note: {_plain(note)}" for note in shown]
     if hidden := len(every) - len(shown):
@@ -51,9 +51,9 @@ def notes(plan: Plan, verbose: bool = False) -> list[str]:
 
 def pressing(plan: Plan) -> list[str]:
     """The notes that could change a decision, in order of the money at stake."""
-    forecast = plan.analysis.forecast
+    forecast = analysis_of(plan).forecast
     least = 0.0 if forecast is None else LEAST_SHARE * forecast.takings.sum()
-    ranked = sorted(plan.analysis.notes, key=_money, reverse=True)
+    ranked = sorted(analysis_of(plan).notes, key=_money, reverse=True)
     vital = [note for note in ranked if _money(note) == math.inf]
     return vital + [note for note in ranked if least < _money(note) < math.inf][:MOST_NOTES]
 

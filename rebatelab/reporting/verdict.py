@@ -4,12 +4,12 @@ import math
 
 from IPython.display import display
 
-from rebatelab.analysis import Review
 from rebatelab.display import money, percent
 from rebatelab.errors import count
 from rebatelab.reporting.figures.reviews import plot_periods, plot_review
 from rebatelab.reporting.prose import answer, bullets, headline, say
 from rebatelab.reporting.tables import put
+from rebatelab.trials import Review
 
 _ROWS = 20
 _HEADERS = {

@@ -8,9 +8,9 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.analysis.choices import choose
-from rebatelab.analysis.panel import Panel
+from rebatelab.analysis.panel import HistoryPanel
+from rebatelab.course.shops.situations import make_shop
 from rebatelab.demand import held_out
-from rebatelab.simulation.situations import make_shop
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def advertised():
 def test_the_panel_regression_is_poisson_with_dummies_and_clustered_errors():
     sales = make_shop("recorded advertising", products=8, weeks=14, weekly=True, units=40.0).sales
     sales["units"] = np.random.default_rng(0).negative_binomial(20, 20 / (20 + sales["units"]))
-    panel = Panel.of(sales, rl.fit(sales).calendar, ["featured"])
+    panel = HistoryPanel.of(sales, rl.fit(sales).calendar, ["featured"])
     ours = panel.regress([panel.rate, panel.columns["featured"]])
     design = pd.get_dummies(sales[["rate", "featured", "product"]], dtype=float)
     design = design.join(pd.get_dummies(sales["date"], dtype=float, drop_first=True))

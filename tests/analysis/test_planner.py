@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 import rebatelab as rl
+from rebatelab._compat.case import Case
 from rebatelab.analysis import loading
 from rebatelab.analysis.forecast import weekly_forecast
 from rebatelab.analysis.settings import PLAN_GROUPS, names_in
-from rebatelab.reporting.case import Case
 from tests.demand.shops import START, promotions, shelves, steady, table
 
 BEGINS = START + pd.Timedelta(days=112)

@@ -9,9 +9,9 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.cli import main
-from rebatelab.planning.design import balanced_draw
-from rebatelab.planning.experiment import Experiment
-from rebatelab.planning.schedule import Schedule
+from rebatelab.trials.draw import balanced_draw
+from rebatelab.trials.estimator import Experiment
+from rebatelab.trials.schedule import Schedule
 from tests.demand.shops import START, table
 
 PRODUCTS, PAST, WEEKS = 24, 12, 12

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import rebatelab as rl
+from rebatelab.course.shops.situations import make_shop
 from rebatelab.demand.events import Events
-from rebatelab.simulation.situations import make_shop
 from tests.demand.shops import START, promotions, steady, table
 
 

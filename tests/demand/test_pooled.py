@@ -7,8 +7,8 @@ from pytest import approx
 from statsmodels.genmod.bayes_mixed_glm import PoissonBayesMixedGLM
 
 import rebatelab as rl
+from rebatelab.course.shops import markets
 from rebatelab.demand import pooling
-from rebatelab.simulation import scenarios
 from tests.demand.shops import promotions, shelves, steady, table
 
 
@@ -192,9 +192,9 @@ def test_past_demand_counts_the_dip_after_a_promotion(freq, week, dip, rng):
 
 
 def test_a_plan_for_slow_sellers_delivers_what_it_promises():
-    market, budget = scenarios.slow_sellers(2000, 10), 250_000
-    sales = market.history(182, rates=scenarios.promotions(182, 2000))
-    audit = scenarios.audit(market, rl.allocate(rl.fit(sales), budget, 84))
+    market, budget = markets.slow_sellers(2000, 10), 250_000
+    sales = market.history(182, rates=markets.promotions(182, 2000))
+    audit = markets.audit(market, rl.allocate(rl.fit(sales), budget, 84))
     assert audit["delivered"] >= 0.96
     assert audit["spend"] == approx(1, abs=0.05) and audit["promised"] == approx(1, abs=0.1)
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import rebatelab as rl
-from rebatelab.simulation import scenarios
+from rebatelab.course.shops import markets
 from tests.demand.shops import shelves
 from tests.planning.catalogues import brute_force, grid, outcome
 
@@ -96,22 +96,20 @@ def test_a_solver_that_cannot_take_rivals_says_so(groups, solver):
 
 
 def test_without_interaction_none_is_found_and_nothing_is_lost():
-    market = scenarios.slow_sellers(60, 6)
-    sales = market.history(364, rates=scenarios.promotions(364, 60))
+    market = markets.slow_sellers(60, 6)
+    sales = market.history(364, rates=markets.promotions(364, 60))
     aware, blind = rl.fit(sales, rivals="category"), rl.fit(sales)
     assert aware.table["rival_slope"].abs().mean() < 0.3
-    shares = [
-        scenarios.audit(market, rl.allocate(d, 8000, 84))["delivered"] for d in (aware, blind)
-    ]
+    shares = [markets.audit(market, rl.allocate(d, 8000, 84))["delivered"] for d in (aware, blind)]
     assert shares[0] > shares[1] - 0.01
 
 
 @pytest.mark.parametrize("each", [2500, 5000])
 def test_shelves_of_close_substitutes_reach_nine_tenths_of_the_attainable_gain(each):
-    market, budget = scenarios.shelves(), 60 * each
-    sales = market.history(364, rates=scenarios.promotions(364, 60))
+    market, budget = markets.shelves(), 60 * each
+    sales = market.history(364, rates=markets.promotions(364, 60))
     aware, blind = (
-        scenarios.audit(market, rl.allocate(rl.fit(sales, rivals=rivals), budget, 84))["delivered"]
+        markets.audit(market, rl.allocate(rl.fit(sales, rivals=rivals), budget, 84))["delivered"]
         for rivals in ("shelf", None)
     )
     assert aware >= 0.9 > blind

@@ -10,10 +10,11 @@ import rebatelab as rl
 from rebatelab.course import evidence, experiments, observations, published
 from rebatelab.course.figures import optimization, rivals, sliders, sweeps
 from rebatelab.demand import explained
+from rebatelab.paper.policies import Fixed, HiLo
+from rebatelab.policies import paper
 from rebatelab.reporting.figures import studies
 from rebatelab.reporting.tables import listed, show, versus
 from rebatelab.reporting.theme import colour
-from rebatelab.simulation.policies import Fixed, HiLo, paper
 from tests.reporting.samples import HOSTILE
 
 

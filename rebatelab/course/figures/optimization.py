@@ -4,11 +4,20 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.demand import Demand
-from rebatelab.planning import Plan
-from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.primal_dual import steps
-from rebatelab.reporting.figures.layout import canvas, legend, percent, subtitle, thousands
-from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, themed
+from rebatelab.paper import steps
+from rebatelab.planning import Campaign, Plan
+from rebatelab.reporting import (
+    INK,
+    MUTED,
+    PALETTE,
+    Picture,
+    canvas,
+    legend,
+    percent,
+    subtitle,
+    themed,
+    thousands,
+)
 
 
 @themed()

@@ -3,15 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from rebatelab.reporting.figures.layout import (
+from rebatelab.paper import Market
+from rebatelab.reporting import (
+    INK,
+    MUTED,
+    PALETTE,
+    Picture,
     canvas,
     legend,
     name_rows,
     percent,
+    themed,
     thousands,
 )
-from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, themed
-from rebatelab.simulation import Market
 
 _NEW, _TAKEN = PALETTE[0], PALETTE[1]
 

@@ -6,9 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from rebatelab.reporting.figures.layout import canvas, percent, subtitle, thousands
-from rebatelab.reporting.theme import INK, MUTED, PAGE_DPI, PALETTE, Picture, colour, themed
-from rebatelab.simulation import Market
+from rebatelab.paper import Market
+from rebatelab.reporting import (
+    INK,
+    MUTED,
+    PAGE_DPI,
+    PALETTE,
+    Picture,
+    canvas,
+    colour,
+    percent,
+    subtitle,
+    themed,
+    thousands,
+)
 
 
 def with_last_value(market: Market, value: float) -> Market:

@@ -7,19 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rebatelab.course.experiments import GEOMETRIC, summary
-from rebatelab.reporting.figures.layout import (
+from rebatelab.paper import OPTIMUM, Study
+from rebatelab.reporting import (
+    INK,
+    MUTED,
+    SCENARIOS,
+    Picture,
     canvas,
+    colour,
     legend,
     name_rows,
     offsets,
     percent,
     subtitle,
+    themed,
     whisker,
 )
-from rebatelab.reporting.figures.studies import SCENARIOS
-from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
-from rebatelab.simulation import Study
-from rebatelab.simulation.study import OPTIMUM
 
 # In the order of the paper's Figure 1: the name in a sentence, the axis, and a tick's format.
 _PARAMETERS = {

@@ -7,8 +7,19 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.course.evidence import VARYING, finding
-from rebatelab.reporting.figures.layout import canvas, legend, name_rows, offsets, percent, whisker
-from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
+from rebatelab.reporting import (
+    INK,
+    MUTED,
+    Picture,
+    canvas,
+    colour,
+    legend,
+    name_rows,
+    offsets,
+    percent,
+    themed,
+    whisker,
+)
 
 REBATE_TERM = "log(1 − r)"
 

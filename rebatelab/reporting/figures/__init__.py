@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from rebatelab.analysis import Review
 from rebatelab.demand import Demand
 from rebatelab.errors import SettingError
+from rebatelab.paper import Study
 from rebatelab.planning import Plan
-from rebatelab.simulation import Study
+from rebatelab.trials import Review
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

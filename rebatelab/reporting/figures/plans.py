@@ -9,13 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from rebatelab.analysis.forecast import YEAR, weekly_forecast
-from rebatelab.demand import Demand
-from rebatelab.demand.held_out import open_rows
+from rebatelab.analysis import YEAR, analysis_of, weekly_forecast
+from rebatelab.demand import Demand, open_rows
 from rebatelab.display import beside, money, percent
 from rebatelab.errors import count
-from rebatelab.planning import Plan
-from rebatelab.planning.listing import names_of
+from rebatelab.planning import Plan, names_of
 from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, themed
 from rebatelab.sales import as_sales
 
@@ -207,7 +205,8 @@ def plot_budgets(curve: pd.DataFrame, plan: Plan) -> Picture:
 @themed()
 def plot_forecast(plan: Plan) -> Picture:
     """What the shop took each week, and the campaign's forecast with and without the rebates."""
-    forecast, ahead = plan.analysis.forecast, weekly_forecast(plan)
+    forecast, ahead = analysis_of(plan).forecast, weekly_forecast(plan)
+    assert forecast is not None
     daily = forecast.takings.iloc[-_HISTORY_DAYS:]
     # Weeks are counted back from the last day, so that only the first can be incomplete.
     week = np.arange(-len(daily), 0) // 7

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from rebatelab.analysis import Review
 from rebatelab.display import money
 from rebatelab.reporting.figures.layout import (
     canvas,
@@ -15,6 +14,7 @@ from rebatelab.reporting.figures.layout import (
     whisker,
 )
 from rebatelab.reporting.theme import INK, MUTED, PALETTE, Picture, themed
+from rebatelab.trials import Review
 
 BLUE, ORANGE = PALETTE[:2]
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rebatelab.paper import OPTIMUM, Study
 from rebatelab.reporting.figures.layout import (
     canvas,
     legend,
@@ -12,8 +13,6 @@ from rebatelab.reporting.figures.layout import (
     whisker,
 )
 from rebatelab.reporting.theme import INK, MUTED, Picture, colour, themed
-from rebatelab.simulation import Study
-from rebatelab.simulation.study import OPTIMUM
 
 SCENARIOS = {"wrl": "While rebate lasts (WRL)", "ed": "Entire duration (ED)"}
 

@@ -12,7 +12,7 @@ from rebatelab.errors import SettingError
 from rebatelab.reporting.runner import index
 from rebatelab.reporting.runner.page import TEMPLATES
 from rebatelab.reporting.runner.parameters import Loader
-from rebatelab.sales.writing import write_table
+from rebatelab.sales import write_table
 
 
 def read(path: Path) -> dict[str, list[Any]]:

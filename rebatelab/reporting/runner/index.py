@@ -13,7 +13,7 @@ from PIL import Image
 
 from rebatelab.reporting.runner.page import TEMPLATES
 from rebatelab.reporting.theme import compact_png
-from rebatelab.sales.writing import replacing
+from rebatelab.sales import replacing
 
 LISTED = b'<meta content="rebatelab" name="generator"'
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rebatelab.errors import SettingError, choice, count, warn
-from rebatelab.sales.writing import replacing
+from rebatelab.sales import replacing
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode

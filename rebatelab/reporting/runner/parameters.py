@@ -8,8 +8,7 @@ from typing import Any
 
 import yaml
 
-from rebatelab.demand import MODELS
-from rebatelab.demand.settings import MISSING
+from rebatelab.demand import MISSING, MODELS
 from rebatelab.errors import SettingError, choice, number
 
 # Keywords of `number`. A name with no rule here or in `_fit` must have the type of its default.

@@ -9,7 +9,7 @@ from rebatelab.errors import InputError, SettingError, warn
 from rebatelab.reporting.runner import grid, index, library, page, running
 from rebatelab.reporting.runner.library import Job, NotebookError
 from rebatelab.reporting.runner.parameters import checked, refuse_unknown
-from rebatelab.sales.writing import check_output
+from rebatelab.sales import check_output
 
 
 def write_reports(

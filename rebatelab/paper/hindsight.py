@@ -1,0 +1,163 @@
+"""The best fixed rates for one who has already met the customers.
+
+A customer buys exactly when the rate reaches their threshold, so only finitely many rates matter.
+
+One product: exact under both WRL and ED. Two: exact under WRL, which then stands for ED too, as in
+the paper's footnote 7. More: the Lagrangian upper bound under WRL. With substitutes there are no
+thresholds, and the yardstick is the rates that are best in expectation for the true market.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rebatelab.arrays import Floats, ratio
+from rebatelab.paper.customers import Customers
+from rebatelab.paper.engine import run
+from rebatelab.paper.market import Market
+from rebatelab.paper.policies import Fixed
+
+
+@dataclass(frozen=True)
+class Optimum:
+    wrl: Floats  # (trial,): revenue
+    ed: Floats
+    rate: Floats  # (trial, product): under WRL
+
+
+def yardstick(market: Market) -> str:
+    if market._has_rivals:
+        return "best fixed rates for the true market"
+    return (
+        "hindsight optimum" if len(market.products) <= 2 else "upper bound on the hindsight optimum"
+    )
+
+
+def optimum(customers: Customers, budget: float) -> Optimum:
+    market = customers.market
+    if market._has_rivals:
+        rate = market.best_rates(budget, customers.days).to_numpy()
+        revenue = run(Fixed(rate), customers, budget).ed
+        return Optimum(revenue, revenue, np.tile(rate, (len(revenue), 1)))
+    price, base = market._each("price"), market._each("min_conversion")
+    odds, slope = base / (1 - base), market._rate_utility
+    found = []
+    for _, shelf, attitude, _ in customers.arrivals:
+        own = [attitude] if len(price) == 1 else [attitude[shelf == k] for k in range(len(price))]
+        menus = [_Menu.of(*each, budget) for each in zip(own, price, odds, slope, strict=True)]
+        wrl, rate = _exact(menus, budget) if len(menus) <= 2 else _bound(menus, budget)
+        found.append((wrl, menus[0].entire_duration(budget, wrl) if len(menus) == 1 else wrl, rate))
+    return Optimum(*map(np.array, zip(*found, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Menu:
+    """What one product can earn and spend: an entry for each threshold that the budget covers."""
+
+    attitude: Floats  # in order of arrival
+    price: float
+    odds: float
+    slope: float
+    rate: Floats
+    revenue: Floats
+    spend: Floats
+
+    @classmethod
+    def of(
+        cls, attitude: Floats, price: float, odds: float, slope: float, budget: float
+    ) -> "_Menu":
+        anyway = int(np.count_nonzero(attitude < odds / (1 + odds)))
+        # Those who buy anyway all take the rebate, which caps the rate.
+        most = min(budget / price / max(anyway, 1), 1)
+        rate = np.append(0, np.sort(_thresholds(attitude, odds, slope, most))[anyway:])
+        gross = price * (anyway + np.arange(len(rate)))
+        kept = gross * rate <= budget
+        rate, gross = rate[kept], gross[kept]
+        return cls(attitude, price, odds, slope, rate, gross * (1 - rate), gross * rate)
+
+    def entire_duration(self, budget: float, best: float) -> float:
+        """The best revenue under ED, given the `best` among rates that the budget covers.
+
+        Raise the rate through every point at which a buyer joins or the budget covers one fewer,
+        and keep count as the sale that overdraws it moves back through the queue.
+        """
+        price, anyway = self.price, round(self.revenue[0] / self.price)
+        rebates, gain = budget / price, best / price - anyway
+        # Past this rate, too few rebates are paid to beat the best even if all were new sales.
+        most = min(rebates / max(gain + rebates - 1, 1e-300), 1)
+        threshold = _thresholds(self.attitude, self.odds, self.slope, most)
+        # Some of the first in the queue buy anyway, which brings that rate down further.
+        for _ in range(4):
+            fewest = np.searchsorted(np.cumsum(threshold > 0), gain + rebates - most) + 1
+            most = min(most, rebates / fewest) if gain + rebates > most else most
+            threshold = threshold[threshold <= most]
+        if most <= self.rate[-1]:
+            return best
+        joining = np.argsort(threshold)[anyway + len(self.rate) - 1 :]
+        joins, queue = [*threshold[joining].tolist(), most], joining.tolist()
+        needs = threshold.tolist()
+        new, served = len(self.rate) - 1, anyway + len(self.rate) - 1
+        cut, next_join, rate = len(needs), 0, float(self.rate[-1])
+        while True:
+            limit = rebates / served if served else most
+            if joins[next_join] <= limit:
+                if next_join == len(queue):
+                    return best
+                rate = joins[next_join]
+                if queue[next_join] < cut:
+                    served, new = served + 1, new + 1
+                next_join += 1
+                if served * rate <= rebates:
+                    best = max(best, price * (anyway + new - served * rate))
+                    continue
+            else:
+                rate = limit
+            cut -= 1
+            while needs[cut] > rate:
+                cut -= 1
+            served, new = served - 1, new - (needs[cut] > 0)
+            earned = price * (anyway + new - served * rate)
+            best = earned if earned > best else best
+
+
+def _thresholds(attitude: Floats, odds: float, slope: float, most: float) -> Floats:
+    """The rate from which each customer buys, for those who do at rate `most`."""
+    keen = attitude[attitude < odds / (odds + np.exp(-slope * most))]
+    return ratio(np.log(keen / (1 - keen) / odds), slope)
+
+
+def _exact(menus: list[_Menu], budget: float) -> tuple[float, Floats]:
+    """For each entry of the second product, the best of the first that the rest pays for."""
+    first = menus[0]
+    if len(menus) == 1:
+        return first.revenue.max(), first.rate[[first.revenue.argmax()]]
+    second = menus[1]
+    reach = np.searchsorted(first.spend, budget - second.spend, side="right")
+    total = second.revenue + np.maximum.accumulate(first.revenue)[reach - 1]
+    pick = total.argmax()
+    return total[pick], np.array(
+        [first.rate[first.revenue[: reach[pick]].argmax()], second.rate[pick]]
+    )
+
+
+def _bound(menus: list[_Menu], budget: float) -> tuple[float, Floats]:
+    """min over λ of λ·budget + Σ max(revenue − λ·spend), by bisection on x = 1 / (1 + λ)."""
+    sizes = [len(menu.rate) for menu in menus]
+    starts = np.cumsum(sizes) - sizes
+    rate, revenue, spend = (
+        np.concatenate([getattr(menu, name) for menu in menus])
+        for name in ("rate", "revenue", "spend")
+    )
+    bound, low, high, chosen = np.inf, 0.0, 1.0, starts
+    for _ in range(20):
+        x = (low + high) / 2
+        worth = revenue - (1 / x - 1) * spend
+        top = np.maximum.reduceat(worth, starts)
+        bound = min(bound, top.sum() + (1 / x - 1) * budget)
+        picks = np.flatnonzero(worth == np.repeat(top, sizes))
+        picks = picks[np.searchsorted(picks, starts)]
+        if spend[picks].sum() <= budget:
+            low, chosen = x, picks
+        else:
+            high = x
+    return bound, rate[chosen]

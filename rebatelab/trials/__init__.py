@@ -1,0 +1,12 @@
+"""Campaigns that measure themselves: the draw, the schedule, the estimator, and steering."""
+
+from rebatelab.trials.compliance import carry_over, departures, record_notes
+from rebatelab.trials.draw import TrialDesign
+from rebatelab.trials.estimator import Estimate, Experiment, in_trial, padded
+from rebatelab.trials.learning import learn
+from rebatelab.trials.panel import EARLIER, Panel, calendar_of, date_of
+from rebatelab.trials.policies import Learner, LearnThenCommit, Paced, planned_rates
+from rebatelab.trials.randomized_plan import full_plan
+from rebatelab.trials.review import Review
+from rebatelab.trials.schedule import Schedule, read_schedule
+from rebatelab.trials.steering import steer
