@@ -16,9 +16,9 @@ import pandas as pd
 
 import rebatelab as rl
 from benchmarks.measure import heading, row
-from rebatelab.demand.held_out import Window, lifts, open_rows
+from rebatelab.demand.backtests.held_out import Window, lifts, open_rows
+from rebatelab.demand.backtests.validation import calibrated
 from rebatelab.demand.uncertainty import quantile
-from rebatelab.demand.validation import calibrated
 
 DAYS = 84
 YEAR = pd.Timedelta(days=364)

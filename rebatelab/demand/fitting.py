@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from rebatelab.arrays import Ints, joined, taken
-from rebatelab.demand.counts import Fitted, fit_counts
-from rebatelab.demand.gaps import with_zero_rows
-from rebatelab.demand.history import History, codes
 from rebatelab.demand.model import Demand
 from rebatelab.demand.notes import assumptions
-from rebatelab.demand.outlook import Outlook
-from rebatelab.demand.partitions import histories_of
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.pooled.counts import Fitted, fit_counts
+from rebatelab.demand.records.gaps import with_zero_rows
+from rebatelab.demand.records.history import History, codes
+from rebatelab.demand.records.partitions import histories_of
+from rebatelab.demand.records.parts import Parts
+from rebatelab.demand.records.survey import Promotions, Survey
 from rebatelab.demand.results import Errors, Estimates, Facts
+from rebatelab.demand.seasons.outlook import Outlook
 from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.survey import Promotions, Survey
 from rebatelab.demand.tabulation import tabulate
 from rebatelab.errors import warn
 from rebatelab.paper import FORMS, Regression, least_squares, with_two_slopes

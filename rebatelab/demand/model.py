@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, totals
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.calibration import Calibration
+from rebatelab.demand.backtests.calibration import Calibration
 from rebatelab.demand.curves import Depth, curve_at
-from rebatelab.demand.history import control_values, days_of
-from rebatelab.demand.interactions import moments, spread
-from rebatelab.demand.outlook import Outlook, Shocks
+from rebatelab.demand.pooled.interactions import moments, spread
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.history import control_values, days_of
 from rebatelab.demand.results import Errors, Facts, Groups
+from rebatelab.demand.seasons.outlook import Outlook, Shocks
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.demand.counts import Fitted, Pooled
-from rebatelab.demand.presence import Presence
+from rebatelab.demand.pooled.counts import Fitted, Pooled
+from rebatelab.demand.pooled.shop_effects import disagreeing
+from rebatelab.demand.records.presence import Presence
+from rebatelab.demand.records.survey import Survey
 from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.shop_effects import disagreeing
-from rebatelab.demand.survey import Survey
 from rebatelab.errors import Note, count, option
 from rebatelab.paper import FORMS
 

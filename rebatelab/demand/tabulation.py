@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rebatelab.demand.blocks import PRICE, RATE
-from rebatelab.demand.counts import Fitted
+from rebatelab.demand.pooled.blocks import PRICE, RATE
+from rebatelab.demand.pooled.counts import Fitted
+from rebatelab.demand.records.survey import Observed, Survey
 from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.survey import Observed, Survey
 from rebatelab.paper import CONSTANT
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 import rebatelab as rl
 from rebatelab.analysis.checks import checked
 from rebatelab.course.shops.situations import make_shop
-from rebatelab.demand.validation import calibrated
+from rebatelab.demand.backtests.validation import calibrated
 
 
 def shop(name="clean", seed=0, **changes):

@@ -10,7 +10,7 @@ import rebatelab as rl
 from rebatelab.analysis.choices import choose
 from rebatelab.analysis.panel import HistoryPanel
 from rebatelab.course.shops.situations import make_shop
-from rebatelab.demand import held_out
+from rebatelab.demand.backtests import held_out
 
 
 @pytest.fixture(scope="module")

@@ -12,10 +12,10 @@ from scipy.special import kl_div
 import rebatelab as rl
 from rebatelab.course import complete_journey
 from rebatelab.course.shops.situations import make_shop
-from rebatelab.demand import held_out
-from rebatelab.demand.calibration import Calibration
+from rebatelab.demand.backtests import held_out
+from rebatelab.demand.backtests.calibration import Calibration
+from rebatelab.demand.backtests.validation import calibrated
 from rebatelab.demand.uncertainty import quantile, standardized
-from rebatelab.demand.validation import calibrated
 from tests.demand.shops import promotions, shelves, steady, table
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.course.shops.situations import make_shop
-from rebatelab.demand.events import Events
+from rebatelab.demand.seasons.events import Events
 from tests.demand.shops import START, promotions, steady, table
 
 

@@ -8,7 +8,7 @@ from statsmodels.genmod.bayes_mixed_glm import PoissonBayesMixedGLM
 
 import rebatelab as rl
 from rebatelab.course.shops import markets
-from rebatelab.demand import pooling
+from rebatelab.demand.pooled import pooling
 from tests.demand.shops import promotions, shelves, steady, table
 
 

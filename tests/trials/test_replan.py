@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import rebatelab as rl
-from rebatelab.demand.validation import calibrated
+from rebatelab.demand.backtests.validation import calibrated
 from tests.demand.shops import START, promotions, steady, table
 
 BEGINS = START + pd.Timedelta(days=112)

@@ -18,14 +18,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand import shop_effects
-from rebatelab.demand.blocks import Block
-from rebatelab.demand.calendar import weekly
-from rebatelab.demand.design import Design
-from rebatelab.demand.likelihood import Linearization, damped_step, inflation, linearize
-from rebatelab.demand.parts import Parts
-from rebatelab.demand.shop_effects import ShopEffects
-from rebatelab.demand.tiers import GaussianUpdate, revised_variances, variance_scoring
+from rebatelab.demand.pooled import shop_effects
+from rebatelab.demand.pooled.blocks import Block
+from rebatelab.demand.pooled.design import Design
+from rebatelab.demand.pooled.likelihood import Linearization, damped_step, inflation, linearize
+from rebatelab.demand.pooled.shop_effects import ShopEffects
+from rebatelab.demand.pooled.tiers import GaussianUpdate, revised_variances, variance_scoring
+from rebatelab.demand.records.calendar import weekly
+from rebatelab.demand.records.parts import Parts
 
 # Shops that are fitted side by side take every pass, so that none depends on the others. One alone
 # may stop once its variances have had three steps and its means move by little of their errors.

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Mask
-from rebatelab.demand.blocks import Block
-from rebatelab.demand.design import Design
-from rebatelab.demand.likelihood import Linearization
+from rebatelab.demand.pooled.blocks import Block
+from rebatelab.demand.pooled.design import Design
+from rebatelab.demand.pooled.likelihood import Linearization
 
 _DEGREES = 4.0  # of freedom; the usual choice for robustness
 # Far wider than the prior of any slope, which would otherwise take the credit for an event.

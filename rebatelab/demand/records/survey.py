@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, joined, ratio
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.history import History
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.history import History
+from rebatelab.demand.records.parts import Parts
 
 PROMOTED = 0.02  # a smaller rate is the rounding of prices
 

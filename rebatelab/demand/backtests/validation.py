@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.calibration import Calibration
-from rebatelab.demand.events import covered
-from rebatelab.demand.held_out import (
+from rebatelab.demand.backtests.calibration import Calibration
+from rebatelab.demand.backtests.held_out import (
     Window,
     calendar_of,
     lifts,
@@ -20,10 +18,12 @@ from rebatelab.demand.held_out import (
     under,
     with_zeros,
 )
-from rebatelab.demand.history import History, days_of, further_columns
 from rebatelab.demand.model import Demand
+from rebatelab.demand.pooled.shop_effects import disagreeing
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.history import History, days_of, further_columns
+from rebatelab.demand.seasons.events import covered
 from rebatelab.demand.settings import MODELS, FitSettings
-from rebatelab.demand.shop_effects import disagreeing
 from rebatelab.demand.uncertainty import quantile, standardized
 from rebatelab.errors import SalesError, count, number
 from rebatelab.paper import FORMS, least_squares

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints
-from rebatelab.demand.calendar import weekday_of
-from rebatelab.demand.timeline import Timeline
+from rebatelab.demand.records.calendar import weekday_of
+from rebatelab.demand.seasons.timeline import Timeline
 
 FREE = 1e3
 # Standard deviations expected among products, among categories and for the shop. Each counts as

@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, taken, totals
-from rebatelab.demand.blocks import RATE, Block
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.pooled.blocks import RATE, Block
+from rebatelab.demand.records.parts import Parts
 from rebatelab.demand.results import Estimates, Groups
 
 # How fast a shopper's choice within a group turns with the rate. The spread's own slope makes up

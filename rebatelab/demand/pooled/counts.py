@@ -7,24 +7,25 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, taken
-from rebatelab.demand import forecast, interactions, launches
-from rebatelab.demand.blocks import RATE, Block, Members, split
 from rebatelab.demand.curves import Depth
-from rebatelab.demand.depth import Spline
-from rebatelab.demand.design import Design
-from rebatelab.demand.events import Events
-from rebatelab.demand.forecast import Seasons
-from rebatelab.demand.gaps import find_gaps
-from rebatelab.demand.history import History, codes
-from rebatelab.demand.likelihood import fit_alone
-from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooling import Hyperparameters, pool
-from rebatelab.demand.presence import Presence, presence_of
-from rebatelab.demand.proxies import with_proxies
+from rebatelab.demand.pooled import interactions, launches
+from rebatelab.demand.pooled.blocks import RATE, Block, Members, split
+from rebatelab.demand.pooled.depth import Spline
+from rebatelab.demand.pooled.design import Design
+from rebatelab.demand.pooled.likelihood import fit_alone
+from rebatelab.demand.pooled.pooling import Hyperparameters, pool
+from rebatelab.demand.pooled.proxies import with_proxies
+from rebatelab.demand.records.gaps import find_gaps
+from rebatelab.demand.records.history import History, codes
+from rebatelab.demand.records.parts import Parts
+from rebatelab.demand.records.presence import Presence, presence_of
+from rebatelab.demand.records.survey import Promotions, Survey
 from rebatelab.demand.results import Estimates, Groups
+from rebatelab.demand.seasons import forecast
+from rebatelab.demand.seasons.events import Events
+from rebatelab.demand.seasons.forecast import Seasons
+from rebatelab.demand.seasons.timeline import HORIZON, Timeline
 from rebatelab.demand.settings import FitSettings
-from rebatelab.demand.survey import Promotions, Survey
-from rebatelab.demand.timeline import HORIZON, Timeline
 
 # With fewer products, a stretch's effect on the shop cannot be told from their own noise.
 _FEWEST_FOR_SHOP_EFFECTS = 4

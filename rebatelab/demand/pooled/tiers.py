@@ -3,7 +3,7 @@
 import numpy as np
 
 from rebatelab.arrays import Floats
-from rebatelab.demand.design import Design
+from rebatelab.demand.pooled.design import Design
 
 _LARGEST_CHANGE = 8.0  # the factor by which a variance may move in one pass
 _BISECTIONS = 10

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ranges, totals
-from rebatelab.demand.calendar import weekday_of
-from rebatelab.demand.presence import Presence
-from rebatelab.demand.timeline import Timeline
+from rebatelab.demand.records.calendar import weekday_of
+from rebatelab.demand.records.presence import Presence
+from rebatelab.demand.seasons.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, totals
-from rebatelab.demand.calendar import weekday_of
+from rebatelab.demand.records.calendar import weekday_of
 from rebatelab.errors import SettingError
 
 BLACK_FRIDAY, CHRISTMAS, OTHER = range(3)  # families, to which products respond each in its way

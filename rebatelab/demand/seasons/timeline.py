@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.demand.calendar import Calendar, month_of, weekday_of
-from rebatelab.demand.events import Events
+from rebatelab.demand.records.calendar import Calendar, month_of, weekday_of
+from rebatelab.demand.seasons.events import Events
 
 # A year and a quarter: with less, no month has come twice, and growth could pass for a season.
 _MONTHS_DAYS = 450

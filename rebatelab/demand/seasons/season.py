@@ -16,8 +16,8 @@ from itertools import product
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand.events import covered
-from rebatelab.demand.timeline import Timeline
+from rebatelab.demand.seasons.events import covered
+from rebatelab.demand.seasons.timeline import Timeline
 
 _WANDER = (0.002, 0.015, 0.05)  # standard deviations of the level's move in a week
 _WAVES = {0.0: 0.5, 0.1: 0.25, 0.3: 0.25}  # the same of the first harmonic, and its prior chance

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, totals
-from rebatelab.demand.blocks import PRICE, RATE, Block
+from rebatelab.demand.pooled.blocks import PRICE, RATE, Block
 from rebatelab.demand.results import Estimates
 
 KINDS = ("novelty", "launch rate")

@@ -6,7 +6,7 @@ Bayesian model averaging over the date of a single change point (Smith, 1975).
 import numpy as np
 
 from rebatelab.arrays import Floats, ratio
-from rebatelab.demand.calendar import Calendar
+from rebatelab.demand.records.calendar import Calendar
 
 _SHIFT_SHAPE = 8.0  # of the gamma prior on a step: a standard deviation of about a third
 _SHIFT_DAYS = 63  # an older step is the trend's to follow

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Floats
-from rebatelab.demand import forecast
-from rebatelab.demand.blocks import PRICE, RATE, Block, Members
-from rebatelab.demand.calendar import Calendar, weekday_of
 from rebatelab.demand.curves import curve_at
-from rebatelab.demand.design import Design
-from rebatelab.demand.likelihood import fit_alone
-from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooling import pool
+from rebatelab.demand.pooled.blocks import PRICE, RATE, Block, Members
+from rebatelab.demand.pooled.design import Design
+from rebatelab.demand.pooled.likelihood import fit_alone
+from rebatelab.demand.pooled.pooling import pool
+from rebatelab.demand.records.calendar import Calendar, weekday_of
+from rebatelab.demand.records.parts import Parts
 from rebatelab.demand.results import Estimates
-from rebatelab.demand.timeline import Timeline
+from rebatelab.demand.seasons import forecast
+from rebatelab.demand.seasons.timeline import Timeline
 from rebatelab.paper import FORMS, Curve, least_squares
 
 

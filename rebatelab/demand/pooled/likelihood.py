@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, ratio
-from rebatelab.demand.blocks import Block
+from rebatelab.demand.pooled.blocks import Block
 from rebatelab.demand.results import Estimates
 from rebatelab.paper import invert
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand.calendar import Calendar
 from rebatelab.demand.fitting import fit
-from rebatelab.demand.gaps import with_zero_rows
-from rebatelab.demand.history import IN_STOCK, History, days_of
 from rebatelab.demand.model import Demand
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.gaps import with_zero_rows
+from rebatelab.demand.records.history import IN_STOCK, History, days_of
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.uncertainty import Total
 from rebatelab.errors import DataWarning, SalesError

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, joined, ratio
-from rebatelab.demand.calendar import SURPRISING, Calendar
-from rebatelab.demand.history import History, codes
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.records.calendar import SURPRISING, Calendar
+from rebatelab.demand.records.history import History, codes
+from rebatelab.demand.records.parts import Parts
 
 YEAR = 365
 # The prior on the hazard: five withdrawals in ten product-years. Launches have the same.

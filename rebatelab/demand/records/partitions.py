@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from rebatelab.demand.history import History, further_columns
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.records.history import History, further_columns
+from rebatelab.demand.records.parts import Parts
 from rebatelab.errors import Note, SalesError, warn
 from rebatelab.sales import (
     GLANCE_LINES,

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ranges, taken
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.gaps import Gaps
-from rebatelab.demand.history import History
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.gaps import Gaps
+from rebatelab.demand.records.history import History
 from rebatelab.paper import CONSTANT
 
 PRICE, RATE = 0, 1  # the first two terms; controls follow, and then the rest

@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, joined, ratio, taken, totals
-from rebatelab.demand import shop_effects
-from rebatelab.demand.blocks import PRICE, RATE, Block, Members
-from rebatelab.demand.design import Design
-from rebatelab.demand.level import recent_shift
-from rebatelab.demand.likelihood import Linearization, estimates_at, expected
-from rebatelab.demand.outlook import Shocks
-from rebatelab.demand.parts import Parts
-from rebatelab.demand.pooling import Fitting, Hyperparameters, posterior
+from rebatelab.demand.pooled import shop_effects
+from rebatelab.demand.pooled.blocks import PRICE, RATE, Block, Members
+from rebatelab.demand.pooled.design import Design
+from rebatelab.demand.pooled.likelihood import Linearization, estimates_at, expected
+from rebatelab.demand.pooled.pooling import Fitting, Hyperparameters, posterior
+from rebatelab.demand.pooled.tiers import GaussianUpdate
+from rebatelab.demand.records.parts import Parts
 from rebatelab.demand.results import Estimates
-from rebatelab.demand.season import Path, Structure
-from rebatelab.demand.tiers import GaussianUpdate
+from rebatelab.demand.seasons.level import recent_shift
+from rebatelab.demand.seasons.outlook import Shocks
+from rebatelab.demand.seasons.season import Path, Structure
 
 # Days between steps in the level, a priori. Most of what moves one product moves the shop.
 _SHOP_STEPS, _PRODUCT_STEPS = 250.0, 2000.0

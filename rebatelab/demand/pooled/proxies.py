@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand.blocks import Block
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.parts import Parts
+from rebatelab.demand.pooled.blocks import Block
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.parts import Parts
 
 
 @dataclass(frozen=True)

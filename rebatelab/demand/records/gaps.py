@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, ranges
-from rebatelab.demand.calendar import Calendar
-from rebatelab.demand.history import History
-from rebatelab.demand.parts import Parts
-from rebatelab.demand.presence import Presence, presence_of
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.history import History
+from rebatelab.demand.records.parts import Parts
+from rebatelab.demand.records.presence import Presence, presence_of
 
 _CHANCE = 1e-4  # of taking any of a steady seller's runs of zeros for a gap
 

@@ -1,0 +1,1 @@
+"""Fits of the earlier part of a history, judged on the later part."""

@@ -1,0 +1,1 @@
+"""How ordinary sales move with time, in the history and after it."""
