@@ -61,7 +61,8 @@ def seasonal_levels(
     series = np.full(categories, len(followed))
     series[followed] = np.arange(len(followed))
 
-    sums = fittings.total(_series_sums, design, series, reference)
+    # The last series is the shop's own. It is there even if every category has one to itself.
+    sums = fittings.total(_series_sums, design, series, len(followed) + 1, reference)
     sold, flat = np.add.reduceat(sums, design.timeline.edges[:past], axis=2)
     structure = Structure(design.timeline)
     shop = structure.path(sold.sum(0), flat.sum(0))
@@ -95,7 +96,7 @@ def seasonal_levels(
 def recent_levels(fittings: Parts, design: Design, hyper: Hyperparameters) -> Levels:
     """For many shops with a few weeks each, and so no season: each one's trend and latest step."""
     reference, series = hyper.mean[:, design.timed], np.arange(len(design.shop_of))
-    sold, flat = fittings.total(_series_sums, design, series, reference)
+    sold, flat = fittings.total(_series_sums, design, series, len(series), reference)
     trend = reference @ design.timeline.regressors[design.stretch].T
     calendar, plain = design.timeline.calendar, np.ones(len(sold))
     shift, variance, path = recent_shift(
@@ -111,7 +112,9 @@ def _takings(fitting: Fitting, categories: int) -> Floats:
     return totals(block.members.category, takings, categories)
 
 
-def _series_sums(fitting: Fitting, design: Design, series: Ints, reference: Floats) -> Floats:
+def _series_sums(
+    fitting: Fitting, design: Design, series: Ints, count: int, reference: Floats
+) -> Floats:
     """By series and period: units, and those expected without the series' own moves.
 
     Both are over the dispersion, so that an erratic product counts for little.
@@ -121,7 +124,7 @@ def _series_sums(fitting: Fitting, design: Design, series: Ints, reference: Floa
     regressors = design.timeline.regressors[design.stretch[block.window]]
     moves = reference[block.members.category] @ regressors.T + (0 if offset is None else offset)
     starts = np.flatnonzero(np.diff(block.members.category, prepend=-1))
-    sums = np.zeros((2, series.max() + 1, len(design.calendar)))
+    sums = np.zeros((2, count, len(design.calendar)))
     for total, values in zip(sums, (units, fitted * np.exp(-moves)), strict=True):
         by_category = np.add.reduceat(values / fitting.dispersion[:, None], starts)
         np.add.at(total[:, block.window], series[block.members.category[starts]], by_category)
