@@ -1,6 +1,10 @@
 """Days on which a shop is busier or quieter for reasons of its own: holidays and other events."""
 
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +12,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask, totals
 from rebatelab.demand.records.calendar import weekday_of
-from rebatelab.errors import SettingError
+from rebatelab.errors import Note, SettingError, option, warn
 
 BLACK_FRIDAY, CHRISTMAS, OTHER = range(3)  # families, to which products respond each in its way
 _RUN_UP = 6  # days before a public holiday in which people shop for it
@@ -95,19 +99,61 @@ def _year_end(year: int) -> list[tuple[str, int, int, int]]:
 
 
 def _holidays(country: str, years: range) -> list[tuple[str, int, int, int]]:
+    code, region = _place(country)
+    if not region and (missed := _kept_by_most_regions(code)):
+        name, example = missed[0]
+        text = (
+            f"Most regions of {code} keep holidays that not all of it does, such as {name}. To "
+            f"count them, name yours, as in {option('country', f'{code}-{example}')}."
+        )
+        warn(Note(text, np.inf))
+    rows = []
+    for day, name in _feasts(code, region, years):
+        name = name.casefold()
+        rows += [(name, OTHER, day, day + 1), (f"before {name}", OTHER, day - _RUN_UP, day)]
+    return rows
+
+
+def _place(country: str) -> tuple[str, str | None]:
+    """The country and the region as `holidays` spells them."""
     import holidays  # takes a tenth of a second, which most plans need not spend
 
     code, _, region = str(country).strip().upper().partition("-")
-    try:
-        dates = holidays.country_holidays(code, region or None, years, observed=False)
-    except NotImplementedError:
-        raise SettingError(
-            f"country is {country!r}, for which no holidays are known. Give a code such as US, GB "
-            "or DE, or one with a region such as DE-BY."
-        ) from None
-    rows = []
-    for date in sorted(dates):
-        day = _day(date.year, date.month, date.day)
-        for name in map(str.casefold, dates.get_list(date)):
-            rows += [(name, OTHER, day, day + 1), (f"before {name}", OTHER, day - _RUN_UP, day)]
-    return rows
+    hint = "Give a code such as US, GB or DE, or one with a region such as DE-BY."
+    with suppress(NotImplementedError):
+        known = holidays.country_holidays(code)
+        regions = {
+            each.upper(): each for each in (*known.subdivisions, *known.subdivisions_aliases)
+        }
+        if not region or region in regions:
+            return code, regions.get(region)
+        hint = f"The regions of {code} are: {', '.join(known.subdivisions) or 'none'}."
+    raise SettingError(f"country is {country!r}, for which no holidays are known. {hint}")
+
+
+def _feasts(code: str, region: str | None, years: range) -> list[tuple[int, str]]:
+    """Each holiday's day and name. A lunar feast is the same one while its date is estimated."""
+    import holidays
+
+    dates = holidays.country_holidays(code, region, years, observed=False, language="en_US")
+    return [
+        (_day(each.year, each.month, each.day), name.removesuffix(" (estimated)"))
+        for each in sorted(dates)
+        for name in dates.get_list(each)
+    ]
+
+
+@cache
+def _kept_by_most_regions(code: str) -> list[tuple[str, str]]:
+    """The holidays that most regions add to the country's own, each with one such region."""
+    import holidays
+
+    year = range(date.today().year, date.today().year + 1)
+    regions = holidays.country_holidays(code).subdivisions
+    everywhere = {day for day, _ in _feasts(code, None, year)}
+    keepers = defaultdict(list)
+    for region in regions:
+        for day, name in dict(_feasts(code, region, year)).items():
+            keepers[day].append((name, region))
+    most = [day for day in sorted(keepers) if len(keepers[day]) > len(regions) / 2]
+    return [keepers[day][0] for day in most if day not in everywhere]
