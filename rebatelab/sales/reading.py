@@ -3,26 +3,28 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice, count
-from rebatelab.sales.advice import UntriedError, tried
-from rebatelab.sales.clock import check_zone
-from rebatelab.sales.dates import MAX_GAP_YEARS, check_span
-from rebatelab.sales.discounts import KINDS
-from rebatelab.sales.layouts import LAYOUTS
-from rebatelab.sales.lines import LINE_ONLY
-from rebatelab.sales.periods import PERIODS, combine
-from rebatelab.sales.posted import may_have_personal, with_posted_rates
-from rebatelab.sales.roles import AUTO
-from rebatelab.sales.sheet import Notes, Options, Sheet, mapping
+from rebatelab.sales.amounts.advice import UntriedError, tried
+from rebatelab.sales.amounts.discounts import KINDS
+from rebatelab.sales.columns.layouts import LAYOUTS
+from rebatelab.sales.columns.roles import AUTO
+from rebatelab.sales.columns.spare import choose_spare, trust_stock
+from rebatelab.sales.columns.unused import account_for_unused
+from rebatelab.sales.notes import Notes
+from rebatelab.sales.options import Options, mapping
+from rebatelab.sales.posted.personal import may_have_personal, with_posted_rates
+from rebatelab.sales.record import Lookup, Reading, reading_of
+from rebatelab.sales.rows.lines import LINE_ONLY
+from rebatelab.sales.rows.periods import PERIODS, combine
+from rebatelab.sales.rows.variants import name_and_merge
+from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.sources import Source, read_files, reader
-from rebatelab.sales.spare import choose_spare, trust_stock
-from rebatelab.sales.unused import account_for_unused
-from rebatelab.sales.variants import Lookup, name_and_merge
+from rebatelab.sales.values.clock import check_zone
+from rebatelab.sales.values.dates import MAX_GAP_YEARS, check_span
 
 COLUMNS = ("product", "date", "price", "rate", "units")
 OPTIONAL = ("category", "cost", "posted_rate", "in_stock")
@@ -139,9 +141,8 @@ def read_sales(
 
     about |= products
     unused = [] if AUTO in keep else candidates
-    earlier = source.attrs.get("reading") if isinstance(source, pd.DataFrame) else None
-    if isinstance(earlier, dict) and about["layout"] == LAYOUTS[0].name:
-        about |= {name: each for name, each in earlier.items() if not products.get(name)}
+    if (earlier := reading_of(source)) and about["layout"] == LAYOUTS[0].name:
+        about |= earlier | (products if products["variants"] else {})
         about["names"] = Lookup({**earlier.get("names", {}), **products["names"]})
         unused = as_names([*earlier.get("unused", []), *unused])
     about |= {"spare": spare, "unused": unused, "notes": notes.issue(gross, size)}
@@ -232,7 +233,7 @@ def _day(value: str | dt.date | None) -> pd.Timestamp | None:
         raise SettingError(f"week_one is {value!r}, but must be a date like 2026-01-05.") from None
 
 
-def _describe(sheets: list[Sheet]) -> dict[str, Any]:
+def _describe(sheets: list[Sheet]) -> Reading:
     headers: dict[str, dict[str, None]] = {}
     for sheet in sheets:
         for role, header in sheet.headers.items():

@@ -1,7 +1,7 @@
-"""What every step of reading shares: the user's options, the cells, and what to say of them."""
+"""The cells of one table while it is being read, and how to point at one of them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -10,85 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Ints
-from rebatelab.errors import ON_COMMAND_LINE, Note, SalesError, count, warn
+from rebatelab.errors import SalesError, count
+from rebatelab.sales.columns.layouts import Layout
+from rebatelab.sales.notes import Notes
 
 
 class AmbiguityError(SalesError):
     """A file can be read in several ways, and the user has to choose."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `read_sales`, which documents them."""
-
-    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    keep: Sequence[str] = ()
-    discount: str | None = None
-    infer_price: bool = False
-    day_first: bool | None = None
-    week_one: pd.Timestamp | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    period: str | None = None
-    variants: bool = False
-    timezone: str | None = None
-    all_posted: bool = False
-    keep_non_goods: bool = False
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A kind of file, known by having all the headers of one of its `signs`."""
-
-    name: str
-    signs: tuple[str, ...] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)  # role: headers, the best first
-    discount: str | None = None
-    day_first: bool | None = None
-    shop: bool = True
-
-
-class Notes:
-    """What was assumed or left out, gathered over all files so that each cause is said once."""
-
-    def __init__(self) -> None:
-        self.warnings: dict[str, tuple[int, str]] = {}
-        self.remarks: list[str] = []
-        self.doubts: dict[str, float] = {}  # warnings that the table may be wrong, and their reach
-        self.losses: set[str] = set()  # warnings of rows left out that may have been sales
-
-    def add(self, sentence: str, rows: int = 0, first: str = "") -> None:
-        """Warn of `sentence`. With `rows`, its "{}" becomes their count."""
-        before, place = self.warnings.get(sentence, (0, first))
-        self.warnings[sentence] = (before + rows, place)
-
-    def doubt(self, sentence: str, rows: int = 0, first: str = "", share: float = 0.0) -> None:
-        """Warn of something that may be misread, in `rows` or in a `share` of the whole file."""
-        self.add(sentence, rows, first)
-        self.doubts[sentence] = share
-
-    def in_doubt(self, lines: int) -> float:
-        """The share of all `lines` that may be misread."""
-        return sum(share or self.warnings[each][0] / lines for each, share in self.doubts.items())
-
-    def sentences(self, gross: float = 0.0, lines: int = 1) -> list[str]:
-        """The warnings. A doubt has at stake its share of the `gross` of all `lines`."""
-        said: list[str] = []
-        for sentence, (rows, first) in self.warnings.items():
-            money = sentence.money if isinstance(sentence, Note) else 0.0
-            if sentence in self.doubts or sentence in self.losses:
-                money = gross * (self.doubts.get(sentence) or min(rows / lines, 1.0))
-            whole = sentence.replace("{}", count(rows, "row"), 1) if rows else sentence
-            said.append(Note(whole + f" The first is {first}." * bool(first), money))
-        return said
-
-    def issue(self, gross: float = 0.0, lines: int = 1) -> list[str]:
-        """Give the warnings, and return them along with the remarks that need none."""
-        said = self.sentences(gross, lines)
-        for sentence in said:
-            warn(sentence)
-        return list(dict.fromkeys(said + self.remarks))
 
 
 @dataclass
@@ -194,10 +122,3 @@ class Sheet:
                 self.note(rows, sentence := f"Left out {{}} {what}.")
                 self.notes.losses |= {sentence} if odd else set()
             self.cells = self.cells[~np.asarray(rows)]
-
-
-def mapping(role: str, header: str = "HEADER") -> str:
-    """How to say which column has a role, on the command line or in Python."""
-    if ON_COMMAND_LINE.get():
-        return f'--column {role}="{header}"'
-    return f'columns={{"{role}": "{header}"}}'

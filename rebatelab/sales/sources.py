@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice
-from rebatelab.sales.cells import check_currency, text
-from rebatelab.sales.columns import SalesSearch
-from rebatelab.sales.dates import check_span, order_shown
-from rebatelab.sales.discounts import add_markdowns
-from rebatelab.sales.files import from_wide, load
-from rebatelab.sales.goods import only_goods, without_odd_prices
-from rebatelab.sales.joins import join
-from rebatelab.sales.layouts import LAYOUTS
-from rebatelab.sales.lines import keep_sales, read_lines
-from rebatelab.sales.periods import complete_prices
-from rebatelab.sales.roles import NAMES
-from rebatelab.sales.search import Search
-from rebatelab.sales.sheet import Notes, Options, Sheet
-from rebatelab.sales.variants import split_variants
-from rebatelab.sales.wide import WIDE
+from rebatelab.sales.amounts.discounts import add_markdowns
+from rebatelab.sales.columns.joins import join
+from rebatelab.sales.columns.layouts import LAYOUTS
+from rebatelab.sales.columns.roles import NAMES
+from rebatelab.sales.columns.sales_search import SalesSearch
+from rebatelab.sales.columns.search import Search
+from rebatelab.sales.columns.wide import WIDE
+from rebatelab.sales.containers.opening import from_wide, load
+from rebatelab.sales.notes import Notes
+from rebatelab.sales.options import Options
+from rebatelab.sales.rows.goods import only_goods, without_odd_prices
+from rebatelab.sales.rows.lines import keep_sales, read_lines
+from rebatelab.sales.rows.periods import complete_prices
+from rebatelab.sales.rows.variants import split_variants
+from rebatelab.sales.sheet import Sheet
+from rebatelab.sales.values.dates import check_span, order_shown
+from rebatelab.sales.values.numbers import check_currency
+from rebatelab.sales.values.text import text
 from rebatelab.sales.writing import PathLike
 
 Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]

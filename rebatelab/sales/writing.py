@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SettingError
-from rebatelab.sales.parquet import parquet_files
+from rebatelab.sales.containers.parquet import parquet_files
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")

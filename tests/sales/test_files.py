@@ -16,13 +16,12 @@ import pytest
 from rebatelab.errors import DataWarning, SalesError, SettingError
 from rebatelab.sales import (
     check_output,
-    files,
-    grid,
     read_products,
     read_sales,
     replacing,
     write_table,
 )
+from rebatelab.sales.containers import grid, opening
 
 HEADER = ["SKU", "Date", "Price", "Discount %", "Qty"]
 TEXT = "product,date,price,rate,units\n{},2026-03-02,10,0.1,2\n"
@@ -102,8 +101,8 @@ def test_far_off_cell_is_refused_before_room_is_made_for_it(save):
 @pytest.mark.parametrize("pack", [gzip.compress, zipped, lambda _: workbook(Sales=[HEADER] * 50)])
 def test_unpacking_stops_at_the_limit(save, monkeypatch, pack):
     path = save(pack((TEXT.format("A") + "\n" * 100_000).encode()))
-    monkeypatch.setattr(files, "SMALL_BYTES", 1_000)
-    monkeypatch.setattr(files, "MAX_PACKING", 2)
+    monkeypatch.setattr(opening, "SMALL_BYTES", 1_000)
+    monkeypatch.setattr(opening, "MAX_PACKING", 2)
     with pytest.raises(SalesError, match="unpacks to more"):
         read_sales(path)
 
@@ -116,7 +115,7 @@ def test_limits_on_rows_columns_and_bytes(save, monkeypatch):
     monkeypatch.setattr(grid, "MAX_ROWS", 2)
     with pytest.raises(SalesError, match="3 rows, but the limit is 2"):
         read_sales(path)
-    monkeypatch.setattr(files, "MAX_BYTES", 10)
+    monkeypatch.setattr(opening, "MAX_BYTES", 10)
     with pytest.raises(SalesError, match="limit of 10 bytes"):
         read_sales(path)
 

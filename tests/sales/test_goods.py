@@ -6,7 +6,7 @@ import pytest
 
 from rebatelab.errors import DataWarning
 from rebatelab.sales import read_sales
-from rebatelab.sales.goods import are_non_goods
+from rebatelab.sales.rows.goods import are_non_goods
 from tests.demand.shops import table
 
 NOT_GOODS = """Gift Card; $25 Gift Card; Acme e-Gift Card - Digital; GIFTCARD-50; Gift voucher £20;

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import rebatelab as rl
 from rebatelab.sales import as_sales, read_sales
-from rebatelab.sales.spells import MEMORY_DAYS, _predicted, _steps
-from rebatelab.sales.thresholds import threshold_of
+from rebatelab.sales.posted.spells import MEMORY_DAYS, _predicted, _steps
+from rebatelab.sales.posted.thresholds import threshold_of
 from tests.demand.shops import promotions, steady, table
 
 KINDS = ["trade", "code", "tiers", "spend", "amount"]

@@ -1,0 +1,1 @@
+"""What the amounts mean: which is the price, which the discount, and which was paid."""

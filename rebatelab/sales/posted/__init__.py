@@ -1,0 +1,1 @@
+"""Discounts that were open to every buyer, told from personal ones."""

@@ -1,0 +1,1 @@
+"""The other tables that a user gives: products, events and schedules."""
