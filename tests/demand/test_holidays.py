@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rebatelab.demand.events import Events
+from rebatelab.demand.seasons.events import Events
 from rebatelab.errors import DataWarning, SettingError
 
 FIRST, LAST = np.array(["2024-01-01", "2040-12-31"], "M8[D]").astype(int)
