@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 from rebatelab import analysis
 from rebatelab.analysis import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS
@@ -17,7 +18,8 @@ from rebatelab.errors import ON_COMMAND_LINE, DataWarning, InputError
 from rebatelab.flags import Command, flags_for, keywords
 from rebatelab.planning import Plan
 from rebatelab.reporting import NotebookError, copy_to, data_file, terminal
-from rebatelab.sales import check_output, write_table
+from rebatelab.sales import check_output, together, write_table
+from rebatelab.trials import keep_begun_schedules
 
 
 class Commands(click.Group):
@@ -127,7 +129,8 @@ def init(folder: Path, no_solutions: bool) -> None:
 
     Files that you have changed there are kept.
     """
-    copy_to(folder, solutions=not no_solutions)
+    with together():
+        copy_to(folder, solutions=not no_solutions)
     click.echo(f"The notebooks are in {folder / 'notebooks'}. Open them with jupyter lab.")
 
 
@@ -213,31 +216,44 @@ def _answer(
     if out:
         out = check_output(out, inputs)
         if scheduled:
-            schedule = check_output(out.with_stem(f"{out.stem}-schedule"), inputs)
+            schedule = check_output(_schedule_beside(out), inputs)
     if report:
         report = check_output(report, inputs, (".html", ".htm"))
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), together() as drafts:
         warnings.simplefilter("ignore", DataWarning)  # the plan keeps them, to show in order
         result = question(files, **options)
-        summary = terminal.summary(result, verbose)
-        # The report is the likelier to fail, so it goes first: a failure leaves every file whole.
+        summary, notes = terminal.summary(result, verbose), terminal.notes(result, verbose)
         if report:
             from rebatelab.reporting import write_result
 
             write_result("your-plan", {"plan": result, "example": not sales}, report)
-    if result.schedule is None:
-        schedule = None
-    elif schedule:
-        write_table(result.schedule.join(result.table.filter(["name"]), on="product"), schedule)
-    if out:
-        write_table(result.to_table(), out)
+        if result.schedule is None:
+            schedule = None
+        elif schedule:
+            named = result.schedule.join(result.table.filter(["name"]), on="product")
+            write_table(named, schedule)
+        if out:
+            write_table(result.to_table(), out)
+        last_sale = pd.Timestamp(result.demand.calendar.next_day - 1, unit="D")
+        copies = keep_begun_schedules(drafts, last_sale)
     click.echo(summary)
-    for line in terminal.notes(result, verbose):
+    for line in notes:
         click.echo(line, err=True)
     for path in filter(None, (out, schedule, report)):
         click.echo(f"Wrote {path}")
+    for path, copy in copies.items():
+        click.echo(
+            f"{path.name} held a schedule whose weeks have begun. It is kept as {copy.name}: "
+            "give that as --schedule to review or replan its campaign."
+        )
     if schedule:
         click.echo(f"Enter the rates of {schedule}, which change from period to period.")
     elif result.schedule is not None:
         click.echo("Pass --out plan.csv to get the schedule as plan-schedule.csv.")
+    elif out and (other := _schedule_beside(out)).exists():
+        click.echo(f"{other} is left as it was, and is no part of this plan.")
+
+
+def _schedule_beside(out: Path) -> Path:
+    return out.with_stem(f"{out.stem}-schedule")

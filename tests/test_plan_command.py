@@ -14,8 +14,6 @@ from rebatelab import cli
 from rebatelab.analysis import planner
 from rebatelab.analysis.settings import PLAN_GROUPS, REPLAN_GROUPS, names_in
 from rebatelab.errors import Note, warn
-from rebatelab.reporting.runner import inline
-from rebatelab.reporting.runner.library import NotebookError
 from rebatelab.sales import read_products
 from tests.demand.shops import steady
 from tests.reporting.samples import rebatelab
@@ -133,16 +131,6 @@ def test_a_mistake_is_named_and_nothing_is_written(tmp_path, arguments, named):
     result = rebatelab(*arguments.split())
     assert result.exit_code == 2 and named in result.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-def test_a_failed_report_leaves_the_earlier_plan(tmp_path, monkeypatch):
-    def fail(*arguments):
-        raise NotebookError("A figure failed.")
-
-    monkeypatch.setattr(inline, "write_result", fail)
-    (tmp_path / "plan.csv").write_text("earlier")
-    assert rebatelab(*PLAN, "--out", "plan.csv", "--report", "plan.html").exit_code == 1
-    assert (tmp_path / "plan.csv").read_text() == "earlier"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,6 @@ from rebatelab.sales.tables.products import read_products
 from rebatelab.sales.tables.schedules import read_schedule_rows
 from rebatelab.sales.values.dates import period_of
 from rebatelab.sales.values.text import tidy
-from rebatelab.sales.writing import check_output, replacing, write_table
+from rebatelab.sales.writing import check_output, replacing, together, write_table
 
 keep_old_names(__name__)

@@ -3,10 +3,14 @@
 import io
 import os
 import re
+import shutil
+import signal
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -23,6 +27,7 @@ RATE_COLUMN = "(^|_)(rate|share)$"
 MAX_WIDTH = 100  # characters; about a screen
 # Text that already starts with apostrophes gets one more, so that dropping one always undoes it.
 FORMULA = r"('*[=+\-@\t\r])"
+_DRAFTS: ContextVar[dict[Path, Path] | None] = ContextVar("drafts", default=None)
 
 
 def check_output(
@@ -69,23 +74,98 @@ def _same_file(one: PathLike, other: PathLike) -> bool:
 
 
 @contextmanager
+def together() -> Iterator[dict[Path, Path]]:
+    """All the files that the block writes with `replacing` change when it ends, or none does.
+
+    Yields their drafts so far, by target. A block within another is part of that one.
+    """
+    if (drafts := _DRAFTS.get()) is not None:
+        yield drafts
+        return
+    drafts = {}
+    token = _DRAFTS.set(drafts)
+    try:
+        yield drafts
+        with _uninterrupted():
+            _put_in_place(drafts)
+    finally:
+        _DRAFTS.reset(token)
+        _discard(*drafts.values())
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path beside `path`, with its suffix, that takes its place if the block succeeds."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}{Path(path).suffix}")
+    draft = _hidden_beside(target).with_suffix(Path(path).suffix)
+    with together() as drafts:
+        try:
+            yield draft
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            drafts[target] = draft
+        except OSError as error:
+            raise _cannot_write(path, error) from error
+        finally:
+            if drafts.get(target) != draft:
+                _discard(draft)
+
+
+def _put_in_place(drafts: dict[Path, Path]) -> None:
+    """Rename each draft to its target. If one cannot be, put back those that were."""
+    earlier = {target: _hidden_beside(target) for target in drafts if target.exists()}
     try:
-        yield draft
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise SettingError(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Close it if it is open elsewhere, or choose another place."
-        ) from error
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
+        # New files go first: one of them may be the copy of a file that is about to be replaced.
+        for target in sorted(drafts, key=lambda target: target in earlier):
+            if target in earlier:
+                _second_name(target, earlier[target])
+            drafts[target].replace(target)
+    except BaseException as error:
+        for changed in (each for each, draft in drafts.items() if not draft.exists()):
+            if changed in earlier:
+                earlier[changed].replace(changed)
+            else:
+                _discard(changed)
+        _discard(*earlier.values())
+        if isinstance(error, OSError):
+            raise _cannot_write(target, error) from error
+        raise
+    _discard(*earlier.values())
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Let the block finish in spite of Ctrl-C or a request to end. For renames, which are quick."""
+    # Only the main thread is interrupted, and only it may say what a signal does.
+    stops = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    with ExitStack() as restore:
+        for stop in stops:
+            restore.callback(signal.signal, stop, signal.signal(stop, signal.SIG_IGN))
+        yield
+
+
+def _second_name(path: Path, name: Path) -> None:
+    try:
+        os.link(path, name)
+    except OSError:  # memory sticks and some network drives have no hard links
+        shutil.copy2(path, name)
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:12]}")
+
+
+def _discard(*paths: Path) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _cannot_write(path: PathLike, error: OSError) -> SettingError:
+    return SettingError(
+        f"Cannot write {path}: {error.strerror or error}. "
+        "Close it if it is open elsewhere, or choose another place."
+    )
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:

@@ -3,6 +3,7 @@
 from rebatelab.trials.compliance import carry_over, departures, record_notes
 from rebatelab.trials.draw import TrialDesign
 from rebatelab.trials.estimator import Estimate, Experiment, in_trial, padded
+from rebatelab.trials.keeping import keep_begun_schedules
 from rebatelab.trials.learning import learn
 from rebatelab.trials.panel import EARLIER, Panel, calendar_of, date_of
 from rebatelab.trials.policies import Learner, LearnThenCommit, Paced, planned_rates

@@ -12,7 +12,7 @@ from rebatelab.errors import SettingError
 from rebatelab.reporting.runner import index
 from rebatelab.reporting.runner.page import TEMPLATES
 from rebatelab.reporting.runner.parameters import Loader
-from rebatelab.sales import write_table
+from rebatelab.sales import together, write_table
 
 
 def read(path: Path) -> dict[str, list[Any]]:
@@ -39,14 +39,15 @@ def points(grid: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 def write(name: str, order: str, rows: list[dict[str, Any]], folder: Path) -> Path:
     """Write `rows`, each of which names its page under "report", as a page and as CSV."""
     table = pd.DataFrame(rows)
-    write_table(table, folder / f"{name}.csv")
     page = TEMPLATES.get_template("grid.html").render(
         name=name,
         order=order,
         columns=list(table)[1:],
         rows=[(row[0], map(_shown, row[1:])) for row in table.itertuples(index=False)],
     )
-    index.write(folder / f"{name}.html", page)
+    with together():
+        write_table(table, folder / f"{name}.csv")
+        index.write(folder / f"{name}.html", page)
     return folder / f"{name}.html"
 
 

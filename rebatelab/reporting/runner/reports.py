@@ -9,7 +9,7 @@ from rebatelab.errors import InputError, SettingError, warn
 from rebatelab.reporting.runner import grid, index, library, page, running
 from rebatelab.reporting.runner.library import Job, NotebookError
 from rebatelab.reporting.runner.parameters import checked, refuse_unknown
-from rebatelab.sales import check_output
+from rebatelab.sales import check_output, together
 
 
 def write_reports(
@@ -47,7 +47,8 @@ def write_reports(
                 wrote(grid.write(name, f"{members[0].path.stem}_grid", rows, folder))
     finally:
         if results:
-            index.update(folder)
+            with together():
+                index.update(folder)
             wrote(folder / "index.html")
     if failures:
         mendable = all(isinstance(failure, InputError) for failure in failures)
