@@ -2,6 +2,7 @@
 
 # A module that is gone, and the modules that now hold its names, with spaces between them.
 MODULES = {
+    "aliases": "_compat.paths",
     "analysis.compliance": "trials.compliance",
     "analysis.outcome": "trials.review",
     "demand.batch": "demand.pooled.batch",
