@@ -1,8 +1,9 @@
 """Campaigns that measure themselves: the draw, the schedule, the estimator, and steering."""
 
-from rebatelab.trials.compliance import carry_over, departures, record_notes
+from rebatelab.trials.books import Books, Measured, books_of, summed_up
 from rebatelab.trials.draw import TrialDesign
-from rebatelab.trials.estimator import Estimate, Experiment, in_trial, padded
+from rebatelab.trials.estimator import Estimate
+from rebatelab.trials.gain import by_draw
 from rebatelab.trials.keeping import keep_begun_schedules
 from rebatelab.trials.learning import learn
 from rebatelab.trials.panel import EARLIER, Panel, calendar_of, date_of

@@ -79,9 +79,9 @@ def _doubt(measured: Estimate) -> float:
 def stake(measured: Estimate, break_even: float) -> float:
     """The part of the budget to go on with, for a plan that needs `break_even` of its lift.
 
-    It goes with the edge, the chance of paying less that of losing, as in Kelly (1956), and is
-    whole while that is no worse than before the trial. A rebate in doubt thus keeps being tested,
-    at less cost, and the money is still there if it proves itself.
+    The rule is our own. The edge is the chance that the plan pays minus the chance that it loses,
+    and the part is the edge now over the edge before the trial, up to the whole. A rebate in doubt
+    thus keeps being tested, at less cost, and the money is still there if it proves itself.
     """
     needed = break_even * posterior(measured).value
 
