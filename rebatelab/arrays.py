@@ -44,3 +44,10 @@ def joined(parts: Iterable[Record]) -> Record:
 def taken(record: Record, rows: Any) -> Record:
     """A record for some of its products, or for all in another order."""
     return type(record)(**{n: v[rows] for n, v in vars(record).items() if v is not None})
+
+
+def frozen(values: Floats) -> Floats:
+    """A view that cannot be written to, for handing to a user's function."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -5,6 +5,7 @@ problem                      the most revenue for a budget
 convex                       Theorems 1 and 2
 algorithm_1, dual_search     the primal-dual algorithm, and a faster way to the same rates
 market, customers, engine    the simulated shop
+visit                        the hook for another kind of customer
 policies, hindsight          the seven policies, and the optimum that they are scored against
 simulation, study            the experiments, and their results
 
@@ -43,3 +44,4 @@ from rebatelab.paper.regressions import (
 )
 from rebatelab.paper.simulation import simulate, sweep
 from rebatelab.paper.study import OPTIMUM, Study
+from rebatelab.paper.visit import Visit

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, Mask
+from rebatelab.arrays import Floats, Ints, Mask, frozen
 from rebatelab.errors import SettingError, number
 from rebatelab.paper.customers import Crowd, Customers
+from rebatelab.paper.visit import answer_of
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,17 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
             [customers.rng(n, 2 + day).standard_normal(products) for n in customers.trials]
         )
 
-    for day in range(0, days, every):
-        prices, offers, sales = (_frozen(part[..., : learning + day]) for part in past)
-        column, held = _frozen(left[:, None]), _frozen(rate)
-        shop = Shop(day, days, budget, column, price, held, prices, offers, sales, dice)
-        rate = _decide(policy, shop)
-        end, running = min(day + every, days), lasted == days
+    # The paper's customer has no memory, so all days at one rate can be run together.
+    stretch = every if market.customer is None else 1
+    for day in range(0, days, stretch):
+        prices, offers, sales = (frozen(part[..., : learning + day]) for part in past)
+        if day % every == 0:
+            column, held = frozen(left[:, None]), frozen(rate)
+            shop = Shop(day, days, budget, column, price, held, prices, offers, sales, dice)
+            rate = _decide(policy, shop)
+        end, running = min(day + stretch, days), lasted == days
         offered = rate * running[:, None]
-        when, bought, rebated = _sales(customers, offered, day, end, left, lasted)
+        when, bought, rebated = _sales(customers, offered, offers, range(day, end), left, lasted)
 
         cell, span = bought * (end - day) + (when - day), (*shape, end - day)
         sold, with_rebate = (
@@ -117,14 +121,14 @@ def run(policy: Policy, customers: Customers, budget: float) -> Run:
 
 
 def _sales(
-    customers: Customers, rate: Floats, day: int, end: int, left: Floats, lasted: Floats
+    customers: Customers, rate: Floats, past_rate: Floats, days: range, left: Floats, lasted: Floats
 ) -> tuple[Ints, Ints, Mask]:
     """Each sale's day, its place in `rate`, and whether rebates still ran. Updates `lasted`."""
     market, price = customers.market, customers.market._each("price")
-    buys, share = market._choices(rate)
+    buys, share = market._choices_on(days.start, rate, past_rate)
     buys = buys[:, customers.leader]
     crowd = customers.below(buys.max(0))
-    today = slice(*np.searchsorted(crowd.day, np.array([day, end], crowd.day.dtype)))
+    today = slice(*np.searchsorted(crowd.day, np.array([days.start, days.stop], crowd.day.dtype)))
     buyer = today.start + np.flatnonzero(crowd.attitude[today] < buys.take(crowd.seat[today]))
     bought = _pick(customers, share, crowd, buyer)
     trial, cost = bought // len(price), (price * rate).take(bought)
@@ -145,7 +149,7 @@ def _sales(
     rebated[late] = False
 
     # Those who come too late choose again, with no rebates.
-    buys, share = market._choices(0 * rate)
+    buys, share = market._choices_on(days.start, 0 * rate, past_rate)
     bought[late] = _pick(customers, share, crowd, buyer[late])
     stays = np.ones(len(buyer), bool)
     stays[late] = crowd.attitude[buyer[late]] < buys[:, customers.leader].take(
@@ -163,27 +167,8 @@ def _pick(customers: Customers, share: Floats, crowd: Crowd, buyer: Ints) -> Int
     return (np.arange(len(share))[:, None] * len(order) + order).take(at)
 
 
-def _frozen(values: Floats) -> Floats:
-    view = values.view()
-    view.flags.writeable = False
-    return view
-
-
 def _decide(policy: Policy, shop: Shop) -> Floats:
-    try:
-        rates = policy(shop)
-    except ValueError as error:
-        if "truth value" in str(error):
-            error.add_note("A policy decides for many trials at once: use np.where in place of if.")
-        raise
-    try:
-        rate = np.broadcast_to(np.asarray(rates, float), shop.rate.shape)
-    except (ValueError, TypeError):
-        raise SettingError(
-            f"A policy returned rates of shape {np.asarray(rates, object).shape}, which are not "
-            f"numbers that broadcast to (trial, product) = {shop.rate.shape}. Return a number, a "
-            "row, a column or the whole table."
-        ) from None
+    rate = answer_of(policy, shop, "A policy", "rates", shop.rate.shape)
     if not (usable := (rate >= 0) & (rate < 1)).all():
         raise SettingError(
             f"A policy returned the rate {rate[~usable][0]}; it must be from 0 to below 1."

@@ -5,8 +5,12 @@ A customer buys exactly when the rate reaches their threshold, so only finitely 
 One product: exact under both WRL and ED. Two: exact under WRL, which then stands for ED too, as in
 the paper's footnote 7. More: the Lagrangian upper bound under WRL. With substitutes there are no
 thresholds, and the yardstick is the rates that are best in expectation for the true market.
+
+Another kind of `customer` has no known thresholds, so rates are tried on a grid: whole campaigns
+for one product, and for several the same upper bound from each product's sales at each rate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +21,10 @@ from rebatelab.paper.engine import run
 from rebatelab.paper.market import Market
 from rebatelab.paper.policies import Fixed
 
+# For another kind of customer: every whole percent, and for one product the tenths around the best.
+_GRID = np.arange(100) / 100
+_TENTHS = np.arange(-9, 10) / 1000
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -26,6 +34,9 @@ class Optimum:
 
 
 def yardstick(market: Market) -> str:
+    if market.customer is not None:
+        alone = len(market.products) == 1
+        return f"{'' if alone else 'upper bound on the '}hindsight optimum on a grid of rates"
     if market._has_rivals:
         return "best fixed rates for the true market"
     return (
@@ -35,6 +46,8 @@ def yardstick(market: Market) -> str:
 
 def optimum(customers: Customers, budget: float) -> Optimum:
     market = customers.market
+    if market.customer is not None:
+        return (_best_tried if len(market.products) == 1 else _bound_on_grid)(customers, budget)
     if market._has_rivals:
         rate = market.best_rates(budget, customers.days).to_numpy()
         revenue = run(Fixed(rate), customers, budget).ed
@@ -50,17 +63,62 @@ def optimum(customers: Customers, budget: float) -> Optimum:
     return Optimum(*map(np.array, zip(*found, strict=True)))
 
 
+def _best_tried(customers: Customers, budget: float) -> Optimum:
+    """One product: run the campaign at each rate, and keep each trial's best."""
+
+    def revenues(rates: Floats) -> Floats:
+        """By score, rate and trial, for `rates` by rate and trial."""
+        runs = (run(Fixed(rate[:, None]), customers, budget) for rate in rates)
+        return np.stack([(each.wrl, each.ed) for each in runs], axis=1)
+
+    trial = np.arange(len(customers.trials))
+    best = _GRID[revenues(np.repeat(_GRID[:, None], len(trial), axis=1)).argmax(1)]
+    rates = np.maximum(best[:, None] + _TENTHS[:, None], 0).reshape(-1, len(trial)).round(3)
+    wrl, ed = revenues(rates)
+    return Optimum(wrl.max(0), ed.max(0), rates[wrl.argmax(0), trial, None])
+
+
+def _bound_on_grid(customers: Customers, budget: float) -> Optimum:
+    """Several products: count who would buy each at each rate, if the budget never ran out."""
+    market, days, learnt = customers.market, customers.days, customers.past[1]
+    shape, sold = learnt.shape[:2], []
+    for rate in _GRID:
+        held = np.concatenate([learnt, np.full((*shape, days), rate)], axis=-1)
+        chance = np.array(
+            [
+                market._choices_on(day, held[..., -1], held[..., : day - days])[0]
+                for day in range(days)
+            ]
+        )
+        crowd = customers.below(chance.max((0, 1)))
+        buys = crowd.attitude < chance.reshape(days, -1)[crowd.day, crowd.seat]
+        sold.append(np.bincount(crowd.seat[buys], None, np.prod(shape)).reshape(shape))
+    gross = np.stack(sold, axis=-1) * market._each("price")[:, None]
+    found = [
+        _bound([_Outcomes(_GRID, each * (1 - _GRID), each * _GRID) for each in trial], budget)
+        for trial in gross
+    ]
+    revenue, rates = map(np.array, zip(*found, strict=True))
+    return Optimum(revenue, revenue, rates)
+
+
 @dataclass(frozen=True)
-class _Menu:
-    """What one product can earn and spend: an entry for each threshold that the budget covers."""
+class _Outcomes:
+    """What one product earns and spends at each of some rates."""
+
+    rate: Floats
+    revenue: Floats
+    spend: Floats
+
+
+@dataclass(frozen=True)
+class _Menu(_Outcomes):
+    """The outcomes at each threshold that the budget covers."""
 
     attitude: Floats  # in order of arrival
     price: float
     odds: float
     slope: float
-    rate: Floats
-    revenue: Floats
-    spend: Floats
 
     @classmethod
     def of(
@@ -73,7 +131,7 @@ class _Menu:
         gross = price * (anyway + np.arange(len(rate)))
         kept = gross * rate <= budget
         rate, gross = rate[kept], gross[kept]
-        return cls(attitude, price, odds, slope, rate, gross * (1 - rate), gross * rate)
+        return cls(rate, gross * (1 - rate), gross * rate, attitude, price, odds, slope)
 
     def entire_duration(self, budget: float, best: float) -> float:
         """The best revenue under ED, given the `best` among rates that the budget covers.
@@ -140,7 +198,7 @@ def _exact(menus: list[_Menu], budget: float) -> tuple[float, Floats]:
     )
 
 
-def _bound(menus: list[_Menu], budget: float) -> tuple[float, Floats]:
+def _bound(menus: Sequence[_Outcomes], budget: float) -> tuple[float, Floats]:
     """min over λ of λ·budget + Σ max(revenue − λ·spend), by bisection on x = 1 / (1 + λ)."""
     sizes = [len(menu.rate) for menu in menus]
     starts = np.cumsum(sizes) - sizes

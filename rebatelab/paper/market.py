@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.arrays import Floats, Ints, frozen, ratio, totals
 from rebatelab.errors import SettingError, number
 from rebatelab.paper.dual_search import root
+from rebatelab.paper.visit import Customer, Visit, ask, remembered
 
 # For each field that may differ by product: its limits, and whether they are left out.
 _FIELDS = {
@@ -65,6 +66,9 @@ class Market:
         Of the products on a shelf: 0 is plain logit, and near 1 they are alike.
     category : sequence of labels, optional
         Shown in `history`, for the fit to pool by. It has no effect on demand.
+    customer : function, optional
+        Another kind of customer than equation 7's: from a `rebatelab.paper.Visit` to the chance
+        that a visitor buys.
 
     Attributes
     ----------
@@ -84,6 +88,7 @@ class Market:
     shelf: Any = None
     similarity: float = 0.6
     category: Any = None
+    customer: Customer | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high, open_ends) in _FIELDS.items():
@@ -99,6 +104,10 @@ class Market:
         if len(set(sizes.values()) - {1}) > 1 or 0 in sizes.values():
             listed = ", ".join(f"{name} has {size}" for name, size in sizes.items() if size != 1)
             raise SettingError(f"A market field needs one value, or one per product, but {listed}.")
+        if self.customer is not None and not callable(self.customer):
+            raise SettingError(f"customer is {self.customer!r}, but must be a function of a visit.")
+        if self.customer is not None and self._has_rivals:
+            raise SettingError("A customer only decides whether to buy, not what. Leave out shelf.")
 
     @cached_property
     def products(self) -> pd.Index:
@@ -158,9 +167,39 @@ class Market:
             appeal = dissimilarity * np.log(self._by_shelf(weight) / self._by_shelf(buyers))
         return base / (base + (1 - base) * np.exp(-np.maximum(appeal, -600))), share
 
+    def _choices_on(
+        self, day: int, rate: Floats, past_rate: Floats, price: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """`_choices` on one day, by trial and product, of whoever this market's customer is."""
+        if self.customer is None:
+            return self._choices(rate, price)
+        prices = np.broadcast_to(self._each("price") if price is None else price, rate.shape)
+
+        def chance(at: Any) -> Floats:
+            return self._choices(at, prices)[0]
+
+        visit = Visit(day, prices, frozen(rate), remembered(past_rate), chance)
+        return ask(self.customer, visit), np.ones(rate.shape)
+
     def _units(self, day: Ints, rate: Floats, price: Floats | None = None) -> Floats:
-        buys, share = self._choices(rate, price)
-        return self._by_shelf(self._visitors(day)) * buys * share
+        """Expected units by trial, day and product, over days that follow none with a rebate."""
+        if self.customer is None:
+            buys, share = self._choices(rate, price)
+            return self._by_shelf(self._visitors(day)) * buys * share
+        buys = np.empty(rate.shape)
+        for n, today in enumerate(day.tolist()):
+            paid = None if price is None else price[:, n]
+            buys[:, n] = self._choices_on(today, rate[:, n], rate[:, :n].mT, paid)[0]
+        return self._visitors(day) * buys
+
+    def _refuse_override(self) -> None:
+        """What is best is worked out from equation 7, which a subclass may have replaced."""
+        for name in ("_choices", "_choices_on", "_units"):
+            if getattr(type(self), name) is not getattr(Market, name):
+                raise SettingError(
+                    f"{type(self).__name__} overrides {name}, so its best rates are not known. "
+                    "Give another kind of customer as Market(customer=...)."
+                )
 
     def _past(self, days: int, rngs: list[np.random.Generator], rates: Any = None) -> Floats:
         """A learning period for each generator: (price, rate or units; trial; product; day)."""
@@ -223,7 +262,8 @@ class Market:
         rate = np.zeros(len(self.products)) + np.asarray(rates, float)
         for extreme in (rate.min(), rate.max()):
             number("rate", extreme, 0, 1)
-        units = self._units(np.arange(days), rate).sum(0)
+        held = np.broadcast_to(rate, (1, days, len(rate)))
+        units = self._units(np.arange(days), held)[0].sum(0)
         gross = units * self._each("price")
         columns = {
             "rate": rate,
@@ -250,6 +290,12 @@ class Market:
         pandas.Series
             The rate by product.
         """
+        self._refuse_override()
+        if self.customer is not None:
+            raise SettingError(
+                "best_rates knows only the paper's customer. For another, simulate finds the best "
+                'rates in hindsight: see study.rates.loc["Optimum"].'
+            )
         price, visitors = (
             self._each("price"),
             self._by_shelf(self._visitors(np.arange(days))).sum(0),
