@@ -28,8 +28,8 @@ lock: | $(BIN)/pip
 		--fork-strategy fewest --no-header --no-annotate --quiet $(UPGRADE) -o requirements.lock
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' || \
+		{ echo "Python 3.11 to 3.14 is needed. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/has-package: pyproject.toml requirements.lock | $(BIN)/pip

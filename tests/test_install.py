@@ -1,15 +1,20 @@
+import ast
 import json
 import os
 import re
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import packages_distributions
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from rebatelab.reporting.runner import library
+
+PROJECT = tomllib.loads((library.ROOT / "pyproject.toml").read_text())["project"]
 
 
 def python(*arguments, **options):
@@ -21,13 +26,32 @@ def python(*arguments, **options):
 
 def test_the_lock_has_only_names_and_versions_and_meets_every_requirement():
     lines = (library.ROOT / "requirements.lock").read_text().splitlines()
-    locked = dict(re.fullmatch(r"([\w-]+)==([\w.]+)(?: ; [^/]+)?", x).groups() for x in lines)
-    project = tomllib.loads((library.ROOT / "pyproject.toml").read_text())["project"]
-    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+    locked = [re.fullmatch(r"([\w-]+)==([\w.]+)(?: ; [^/]+)?", x).groups() for x in lines]
+    for group in [PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()]:
         for needed in map(Requirement, group):
             if needed.name != "rebatelab":
-                version = locked.get(canonicalize_name(needed.name))
-                assert version and version in needed.specifier, f"{needed}: run `make lock`"
+                versions = [at for name, at in locked if name == canonicalize_name(needed.name)]
+                assert any(at in needed.specifier for at in versions), f"{needed}: run `make lock`"
+
+
+def test_all_that_the_package_imports_is_declared():
+    needs = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"]
+    declared = {canonicalize_name(Requirement(each).name) for each in needs}
+    imported = set()
+    for path in library.PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported.add(getattr(node, "module", node.names[0].name).split(".")[0])
+    homes = packages_distributions()
+    outside = imported - {"rebatelab", *sys.stdlib_module_names}
+    assert {
+        name for name in outside if not declared & {*map(canonicalize_name, homes[name])}
+    } == set()
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((library.ROOT / "CITATION.cff").read_bytes())
+    assert citation["version"] == PROJECT["version"]
 
 
 @pytest.mark.skipif(not library.notebooks(), reason="there is no notebook to ship")
