@@ -15,7 +15,7 @@ import pandas as pd
 from rebatelab import analysis
 from rebatelab.analysis import PLAN_GROUPS, REPLAN_GROUPS, REVIEW_GROUPS
 from rebatelab.errors import ON_COMMAND_LINE, DataWarning, InputError
-from rebatelab.flags import Command, flags_for, keywords
+from rebatelab.flags import Command, Grouped, flags_for, keywords
 from rebatelab.planning import Plan
 from rebatelab.reporting import NotebookError, copy_to, data_file, terminal
 from rebatelab.sales import check_output, together, write_table
@@ -142,7 +142,7 @@ def _outputs(command: Command) -> Command:
     return click.option("--out", type=Path, metavar="FILE", help=out)(command)
 
 
-@main.command()
+@main.command(cls=Grouped)
 @click.argument("sales", nargs=-1)
 @click.option("--budget", type=float, metavar="SUM", help="The campaign's total budget.")
 @click.option("--days", type=int, required=True, metavar="N", help="The campaign's length.")
@@ -156,7 +156,7 @@ def plan(**given: Any) -> None:
     _answer(analysis.plan, **given)
 
 
-@main.command()
+@main.command(cls=Grouped)
 @click.argument("sales", nargs=-1, required=True)
 @click.option("--budget", type=float, required=True, metavar="SUM", help="The whole budget.")
 @click.option("--days", type=int, required=True, metavar="N", help="The whole campaign's length.")
@@ -171,7 +171,7 @@ def replan(**given: Any) -> None:
     _answer(analysis.replan, **given)
 
 
-@main.command()
+@main.command(cls=Grouped)
 @click.argument("sales", nargs=-1, required=True)
 @click.option("--schedule", "ran", metavar="FILE", help="The schedule that plan or replan wrote.")
 @click.option("--start", metavar="DATE", help="Without a schedule: the campaign's first day.")

@@ -1,6 +1,7 @@
 """`rebatelab plan` and `rebatelab replan`, from files to files."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -139,6 +140,13 @@ def test_a_mistake_is_named_and_nothing_is_written(tmp_path, arguments, named):
 def test_every_keyword_is_a_flag_that_explains_itself(command, groups):
     explained = {flag.name for flag in command.params if getattr(flag, "help", None)}
     assert {name for group in groups for name in names_in(group)} <= explained
+
+
+def test_help_opens_with_a_few_flags_and_groups_all_the_rest():
+    sections = re.split(r"^\w.*:$", rebatelab("plan", "--help").stdout, flags=re.M)[1:]
+    groups = [re.findall(r"^  (?:-h, )?(--[\w-]+)", each, re.M) for each in sections]
+    assert groups[0][:2] == ["--budget", "--days"] and len(groups[0]) <= 10
+    assert sum(map(len, groups)) == len(cli.plan.params)  # with --help, and without SALES
 
 
 def test_the_report_reuses_the_one_reading_and_fit(monkeypatch, tmp_path):
