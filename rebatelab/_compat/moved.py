@@ -48,11 +48,11 @@ MODULES = {
     "reporting.case": "_compat.case",
     "reporting.course": "reporting.runner.library",
     "reporting.evidence": "course.evidence",
-    "reporting.figures.optimization": "course.figures.optimization",
-    "reporting.figures.rivals": "course.figures.rivals",
+    "reporting.figures.optimization": "course.figures.optimization _compat.figures",
+    "reporting.figures.rivals": "course.figures.rivals _compat.figures",
     "reporting.figures.sliders": "course.figures.sliders",
-    "reporting.figures.sweeps": "course.figures.sweeps",
-    "reporting.figures.validation": "course.figures.validation",
+    "reporting.figures.sweeps": "course.figures.sweeps _compat.figures",
+    "reporting.figures.validation": "course.figures.validation _compat.figures",
     "reporting.grid": "reporting.runner.grid",
     "reporting.grounds": "reporting.diagnostics",
     "reporting.index": "reporting.runner.index",
@@ -115,6 +115,12 @@ MODULES = {
 # A name that was changed, or that left a module which is still there. Such a module calls
 # `keep_old_names(__name__)`, as does a package that has lost one of the `MODULES`.
 NAMES = {
+    "course.figures.optimization.plot_shadow_price": "_compat.figures.plot_shadow_price",
+    "course.figures.rivals.plot_two_products": "_compat.figures.plot_two_products",
+    "course.figures.sweeps.plot_fixed_rates": "_compat.figures.plot_fixed_rates",
+    "course.figures.sweeps.plot_sensitivity": "_compat.figures.plot_sensitivity",
+    "course.figures.sweeps.plot_split": "_compat.figures.plot_split",
+    "course.figures.validation.plot_regression": "_compat.figures.plot_regression",
     "planning.allocate": "analysis.allocate",
     "planning.allocation.allocate": "analysis.allocate",
     "planning.allocation.budget_curve": "analysis.budget_curve",
@@ -131,6 +137,7 @@ NAMES = {
     "planning.steering.replan": "analysis.replan",
     "planning.wording.labels": "reporting.cause_labels",
     "planning.wording.sentences": "reporting.reason_sentences",
+    "reporting.figures.studies.plot_regret": "_compat.figures.plot_regret",
     "sales.complete_journey": "course.complete_journey",
     "simulation.situations.Shop": "course.shops.MadeUpShop",
 }

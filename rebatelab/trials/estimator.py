@@ -1,10 +1,10 @@
 """What a randomized schedule shows, from its draw alone.
 
-The model is a multiplicative structural mean model (Robins, 1994):
+The model has the form of a multiplicative structural mean model:
 
     E[units] = product effect * period effect * exp(slope * dose)
 
-The effects are fitted by Poisson pseudo-likelihood. The slope is not: it solves
+The effects are fitted by Poisson pseudo-likelihood. The slope is not: it solves our own equation
 
     Σ weight * (drawn − chance) / (1 − chance) * (units − fitted) = 0,
 

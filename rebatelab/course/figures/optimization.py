@@ -1,11 +1,11 @@
-"""Figures of the log-linear problem: its shape, Algorithm 1, and the price of the budget."""
+"""Figures of the log-linear problem: its shape, and the steps of Algorithm 1."""
 
 import numpy as np
-import pandas as pd
 
+from rebatelab._compat import keep_old_names
 from rebatelab.demand import Demand
 from rebatelab.paper import steps
-from rebatelab.planning import Campaign, Plan
+from rebatelab.planning import Campaign
 from rebatelab.reporting import (
     INK,
     MUTED,
@@ -16,7 +16,6 @@ from rebatelab.reporting import (
     percent,
     subtitle,
     themed,
-    thousands,
 )
 
 
@@ -85,20 +84,4 @@ def plot_algorithm(demand: Demand, budget: float, days: float) -> Picture:
     return figure
 
 
-@themed()
-def plot_shadow_price(curve: pd.DataFrame, plan: Plan) -> Picture:
-    """A `budget_curve`, with its tangent at the plan's budget."""
-    figure, [axes] = canvas(
-        f"At a budget of {plan.budget:,.0f}, one more dollar earns {plan.multiplier:.2f}",
-        "Extra revenue against the budget, with the tangent at the plan.",
-        3.7,
-    )
-    tangent = plan.gain + plan.multiplier * (curve.index - plan.budget)
-    axes.plot(curve["gain"], color=PALETTE[0], label="Best plan at each budget")
-    axes.plot(curve.index, tangent, "--", color=MUTED, label="Tangent, of slope λ")
-    axes.plot(plan.budget, plan.gain, "o", color=INK)
-    axes.set(xlabel="Budget ($)", ylabel="Extra revenue ($)")
-    thousands(axes.xaxis)
-    thousands(axes.yaxis)
-    legend(figure)
-    return figure
+keep_old_names(__name__)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rebatelab.paper import Market
+from rebatelab._compat import keep_old_names
 from rebatelab.reporting import (
     INK,
     MUTED,
@@ -18,28 +18,6 @@ from rebatelab.reporting import (
 )
 
 _NEW, _TAKEN = PALETTE[0], PALETTE[1]
-
-
-@themed()
-def plot_two_products(market: Market, top: float = 0.15) -> Picture:
-    """The daily sales of two products as the first one's rate rises to `top`."""
-    rates = np.linspace(0, top, 31)
-    own, rival = np.array([market.expected([rate, 0], 1)["units"] for rate in rates]).T
-    lift, loss = own - own[0], rival[0] - rival
-    figure, [axes] = canvas(
-        f"At a {top:.0%} rebate, {loss[-1] / lift[-1]:.0%} of what P1 gains is lost by P2",
-        "Daily units of P1 rise with its rate while those of P2 fall. The lift of P1 is shaded "
-        "in two parts: taken from P2, and new to the shop.",
-        4.1,
-    )
-    axes.plot(rates, own, color=INK, label="P1, with the rebate")
-    axes.plot(rates, rival, "--", color=INK, label="P2, without")
-    axes.fill_between(rates, own[0] + loss, own, color=_NEW, alpha=0.5, label="New to the shop")
-    axes.fill_between(rates, own[0], own[0] + loss, color=_TAKEN, alpha=0.5, label="Taken from P2")
-    axes.set(xlabel="Rate of P1", ylabel="Expected units a day", ylim=(0, None))
-    percent(axes.xaxis)
-    legend(figure, 2)
-    return figure
 
 
 @themed()
@@ -85,3 +63,6 @@ def plot_lifts(lifts: pd.DataFrame, share: pd.Series, rows: int = 10) -> Picture
     thousands(axes.xaxis)
     legend(figure)
     return figure
+
+
+keep_old_names(__name__)

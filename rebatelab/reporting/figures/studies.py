@@ -1,9 +1,10 @@
-"""Figures of one study: scores, spend and regret."""
+"""Figures of one study: scores and spend."""
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.paper import OPTIMUM, Study
+from rebatelab._compat import keep_old_names
+from rebatelab.paper import Study
 from rebatelab.reporting.figures.layout import (
     canvas,
     legend,
@@ -82,24 +83,4 @@ def plot_spend(study: Study, policies: list[str] | None = None) -> Picture:
     return figure
 
 
-@themed()
-def plot_regret(study: Study) -> Picture:
-    """The revenue that each policy has lost by each day, against the best fixed rates."""
-    earned = study.paths["revenue"].unstack("policy").cumsum()
-    regret = earned[study.table.index].rsub(earned[OPTIMUM], axis=0)
-    final = regret.iloc[-1]
-    figure, [axes] = canvas(
-        f"By day {study.days}, {final.idxmin()} has lost the least ({final.min():,.0f}) "
-        f"and {final.idxmax()} the most ({final.max():,.0f})",
-        "A line per policy of cumulative regret by day, ending in a 95% interval.",
-        4.4,
-    )
-    for policy in regret:
-        trials = study.trials.loc[policy]
-        error = (trials["revenue"] * (100 / trials["ed"] - 1)).sem()
-        axes.plot(np.append(0, regret[policy]), color=colour(policy), label=policy)
-        axes.errorbar(study.days, final[policy], 1.96 * error, color=colour(policy), capsize=3)
-    axes.set(xlabel="Day (bars: 95% intervals)", ylabel="Mean regret so far ($)")
-    thousands(axes.yaxis)
-    legend(figure)
-    return figure
+keep_old_names(__name__)
