@@ -1,6 +1,7 @@
 """The examples in the README and docs run, and their links lead somewhere."""
 
 import inspect
+import pkgutil
 import re
 import runpy
 import shlex
@@ -51,6 +52,16 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_map_of_the_paper_names_functions_that_exist():
+    page = (ROOT / "docs/paper.md").read_text("utf-8")
+    rows = re.findall(r"^\| [^|]+ \| (`[^|]+) \| [^|]+ \|$", page, re.M)
+    names = [name.removeprefix("rebatelab.") for name in re.findall("`(.+?)`", " ".join(rows))]
+    assert len(names) > 20
+    for name in names:
+        home = "rebatelab" if name.startswith("course") else "rebatelab.paper"
+        assert pkgutil.resolve_name(f"{home}.{name}")
 
 
 def test_the_reference_has_every_public_name():
