@@ -244,7 +244,7 @@ def _answer(
         click.echo(f"Wrote {path}")
     for path, copy in copies.items():
         click.echo(
-            f"{path.name} held a schedule whose weeks have begun. It is kept as {copy.name}: "
+            f"{path.name} held a schedule that may be in use. It is kept as {copy.name}: "
             "give that as --schedule to review or replan its campaign."
         )
     if schedule:

@@ -71,9 +71,11 @@ def test_a_schedule_for_the_future_is_replaced_unless_it_cannot_be_read():
     run(f"{FIRST} --seed 1")
     assert set(files()) == {"sales.csv", "plan.csv", "plan-schedule.csv"}
     mistyped = files()["plan-schedule.csv"].replace(b",low,", b",l,")
-    Path("plan-schedule.csv").write_bytes(mistyped)
+    Path("plan.csv").write_bytes(mistyped)
+    Path("plan-schedule.csv").write_bytes(headless := mistyped.partition(b"\n")[2])
     run(FIRST)
-    assert files()["plan-schedule-earlier.csv"] == mistyped
+    assert files()["plan-earlier.csv"] == mistyped
+    assert files()["plan-schedule-earlier.csv"] == headless
     assert "plan-schedule.csv is left as it was" in run(f"plan {CAMPAIGN} --out plan.csv").stdout
 
 

@@ -138,6 +138,13 @@ NAMES = {
     "planning.wording.labels": "reporting.cause_labels",
     "planning.wording.sentences": "reporting.reason_sentences",
     "reporting.figures.studies.plot_regret": "_compat.figures.plot_regret",
+    "sales.columns.SalesSearch": "sales.columns.sales_search.SalesSearch",
     "sales.complete_journey": "course.complete_journey",
+    "sales.posted.Threshold": "sales.posted.personal.Threshold",
+    "sales.posted.may_have_personal": "sales.posted.personal.may_have_personal",
+    "sales.posted.spread_rows": "sales.posted.personal.spread_rows",
+    "sales.posted.with_posted_rates": "sales.posted.personal.with_posted_rates",
+    "sales.sheet.Options": "sales.Options",
+    "sales.sheet.mapping": "sales.options.mapping",
     "simulation.situations.Shop": "course.shops.MadeUpShop",
 }

@@ -9,7 +9,7 @@ from rebatelab.sales.record import Reading, reading_of
 from rebatelab.sales.rows.goods import are_non_goods
 from rebatelab.sales.tables.events import read_events
 from rebatelab.sales.tables.products import read_products
-from rebatelab.sales.tables.schedules import read_schedule_rows
+from rebatelab.sales.tables.schedules import has_schedule_columns, read_schedule_rows
 from rebatelab.sales.values.dates import period_of
 from rebatelab.sales.values.text import tidy
 from rebatelab.sales.writing import check_output, replacing, together, write_table

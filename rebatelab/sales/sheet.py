@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rebatelab._compat import keep_old_names
 from rebatelab.arrays import Floats, Ints
 from rebatelab.errors import SalesError, count
 from rebatelab.sales.columns.layouts import Layout
@@ -122,3 +123,6 @@ class Sheet:
                 self.note(rows, sentence := f"Left out {{}} {what}.")
                 self.notes.losses |= {sentence} if odd else set()
             self.cells = self.cells[~np.asarray(rows)]
+
+
+keep_old_names(__name__)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from rebatelab.errors import DataWarning, InputError, SettingError
-from rebatelab.sales import read_schedule_rows, replacing
+from rebatelab.sales import has_schedule_columns, read_schedule_rows, replacing
 
 
 def keep_begun_schedules(drafts: Mapping[Path, Path], last_sale: pd.Timestamp) -> dict[Path, Path]:
@@ -41,7 +41,8 @@ def _label_if_begun(path: Path, today: pd.Timestamp) -> str | None:
             start = read_schedule_rows(path)["date"].min()
     except InputError:
         # A schedule with one mistyped cell can be mended, as long as it is still there.
-        return "earlier" if "schedule" in path.stem.lower() else None
+        meant = path.stem.endswith("-schedule") or has_schedule_columns(path)
+        return "earlier" if meant else None
     return f"from-{start:%Y-%m-%d}" if start <= today else None
 
 

@@ -47,6 +47,14 @@ class _ScheduleSearch(Search):
             )
 
 
+def has_schedule_columns(source: Source) -> bool:
+    """Whether the header is a schedule's, whatever is wrong with the cells below it."""
+    try:
+        return bool(load_all(source, _ScheduleSearch(Options(), Notes(), _ROLES)))
+    except SalesError:
+        return False
+
+
 def read_schedule_rows(source: Source) -> pd.DataFrame:
     """A row per product and date, with `trial` and `draw` as booleans."""
     if not isinstance(source, pd.DataFrame | str) and not hasattr(source, "__fspath__"):
