@@ -57,7 +57,8 @@ HELP = {
         "discount": ("KIND", "fraction, percent, per-unit, per-line or per-order."),
         "all_posted": ("", "Count every discount as open to all buyers."),
         "keep_non_goods": ("", "Keep gift cards, shipping, fees and tips."),
-        "infer_price": ("", "Infer regular prices from the prices paid."),
+        "infer_price": ("", "Count a price that dips for a while as a promotion."),
+        "leave_out": ("COLUMN=VALUE", "Leave out these rows, such as Status=Draft."),
         "day_first": ("", "Whether 03/04/2026 is 3 April or 4 March."),
         "timezone": ("ZONE", "The shop's time zone, such as America/New_York."),
         "week_one": ("DATE", "The day on which week number 1 starts."),
@@ -80,15 +81,14 @@ _SPELLINGS = {
 }
 
 
-def _roles(pairs: Sequence[str]) -> dict[str, str | list[str]]:
-    headers: dict[str, list[str]] = {}
+def _pairs(pairs: Sequence[str], flag: str, form: str) -> dict[str, str | list[str]]:
+    found: dict[str, list[str]] = {}
     for pair in pairs:
-        role, equals, header = pair.partition("=")
+        name, equals, value = pair.partition("=")
         if not equals:
-            problem = f"{pair!r} is not ROLE=HEADER, such as units=Qty."
-            raise click.BadParameter(problem, param_hint="--column")
-        headers.setdefault(role.strip(), []).append(header)
-    return {role: names if len(names) > 1 else names[0] for role, names in headers.items()}
+            raise click.BadParameter(f"{pair!r} is not {form}.", param_hint=flag)
+        found.setdefault(name.strip(), []).append(value)
+    return {name: values if len(values) > 1 else values[0] for name, values in found.items()}
 
 
 def _columns(values: Sequence[str]) -> list[str]:
@@ -98,7 +98,8 @@ def _columns(values: Sequence[str]) -> list[str]:
 
 # Flags that may be repeated, and how their values become one argument.
 _REPEATED: dict[str, Callable[[Sequence[str]], Any]] = {
-    "columns": _roles,
+    "columns": lambda pairs: _pairs(pairs, "--column", "ROLE=HEADER, such as units=Qty"),
+    "leave_out": lambda pairs: _pairs(pairs, "--leave-out", "COLUMN=VALUE, such as Status=Draft"),
     "controls": _columns,
     "keep": _columns,
     "schedule": lambda files: list(files) if len(files) > 1 else files[0],

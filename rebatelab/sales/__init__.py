@@ -10,7 +10,7 @@ from rebatelab.sales.rows.goods import are_non_goods
 from rebatelab.sales.tables.events import read_events
 from rebatelab.sales.tables.products import read_products
 from rebatelab.sales.tables.schedules import has_schedule_columns, read_schedule_rows
-from rebatelab.sales.values.dates import period_of
+from rebatelab.sales.values.spans import period_of
 from rebatelab.sales.values.text import tidy
 from rebatelab.sales.writing import check_output, replacing, together, write_table
 

@@ -1,5 +1,6 @@
 """What the user has said about how to read a file."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -26,10 +27,27 @@ class Options:
     timezone: str | None = None
     all_posted: bool = False
     keep_non_goods: bool = False
+    leave_out: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def left_out(self) -> dict[str, list[str]]:
+        """`leave_out`, with a list of texts under each header."""
+        return {
+            str(header): [*map(str, values if isinstance(values, list | tuple | set) else [values])]
+            for header, values in self.leave_out.items()
+        }
 
 
 def mapping(role: str, header: str = "HEADER") -> str:
     """How to say which column has a role, on the command line or in Python."""
     if ON_COMMAND_LINE.get():
-        return f'--column {role}="{header}"'
+        quoted = shlex.quote(header) if set(header) & set('"$`\\!') else f'"{header}"'
+        return f"--column {role}={quoted}"
     return f'columns={{"{role}": "{header}"}}'
+
+
+def leaving_out(header: str, value: str) -> str:
+    """How to leave out the rows that have a value in a column."""
+    if ON_COMMAND_LINE.get():
+        return f"--leave-out {shlex.quote(f'{header}={value}')}"
+    return f"leave_out={ ({header: value})!r}"

@@ -8,23 +8,23 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice, count
-from rebatelab.sales.amounts.advice import UntriedError, tried
-from rebatelab.sales.amounts.discounts import KINDS
+from rebatelab.sales.amounts.candidates import KINDS
 from rebatelab.sales.columns.layouts import LAYOUTS
 from rebatelab.sales.columns.roles import AUTO
 from rebatelab.sales.columns.spare import choose_spare, trust_stock
 from rebatelab.sales.columns.unused import account_for_unused
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.options import Options, mapping
+from rebatelab.sales.posted.cuts import lasting_markdowns
 from rebatelab.sales.posted.personal import may_have_personal, with_posted_rates
 from rebatelab.sales.record import Lookup, Reading, reading_of
 from rebatelab.sales.rows.lines import LINE_ONLY
 from rebatelab.sales.rows.periods import PERIODS, combine
 from rebatelab.sales.rows.variants import name_and_merge
 from rebatelab.sales.sheet import Sheet
-from rebatelab.sales.sources import Source, read_files, reader
+from rebatelab.sales.sources import Source, read_files
 from rebatelab.sales.values.clock import check_zone
-from rebatelab.sales.values.dates import MAX_GAP_YEARS, check_span
+from rebatelab.sales.values.spans import MAX_GAP_YEARS, check_span
 
 COLUMNS = ("product", "date", "price", "rate", "units")
 OPTIONAL = ("category", "cost", "posted_rate", "in_stock")
@@ -47,6 +47,7 @@ def read_sales(
     timezone: str | None = None,
     all_posted: bool = False,
     keep_non_goods: bool = False,
+    leave_out: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """The sales table from a file, several files or a DataFrame. See docs/input-files.md.
 
@@ -64,7 +65,7 @@ def read_sales(
     discount
         What the discount is: "fraction", "percent", "per-unit", "per-line" or "per-order".
     infer_price
-        Infer the regular price in a file that has only the price paid.
+        Count a price that dips for a while as a promotion, beside any discounts that are shown.
     day_first
         Whether 03/04/2026 is 3 April.
     week_one
@@ -81,6 +82,8 @@ def read_sales(
         discounts that only some buyers got are kept out of `posted_rate`, which the fit uses.
     keep_non_goods
         Keep gift cards, shipping, fees, tips and custom amounts as products.
+    leave_out
+        Header to the value, or the values, of rows that are no sales: `{"Status": "Draft"}`.
 
     Returns
     -------
@@ -113,12 +116,10 @@ def read_sales(
         timezone=None if timezone is None else check_zone(timezone),
         all_posted=bool(all_posted),
         keep_non_goods=bool(keep_non_goods),
+        leave_out=leave_out or {},
     )
     notes = Notes()
-    try:
-        lines, sheets = read_files(source, options, notes)
-    except UntriedError as error:
-        raise SalesError(tried(error, options, reader(source))) from None
+    lines, sheets = read_files(source, options, notes)
     about = _describe(sheets)
     for each in sheets:
         each.cells = pd.DataFrame()  # they take as much memory as the table
@@ -130,6 +131,8 @@ def read_sales(
         lines = with_posted_rates(lines, notes)
     size = len(lines)
     gross, about["totals"] = _totals(lines)
+    if lasting := lasting_markdowns(lines):
+        about["marked_down"] = Lookup(lasting)
     lines, products = name_and_merge(lines, options.variants, notes)
     lines = lines.drop(columns=list(LINE_ONLY), errors="ignore")
     candidates = as_names(name for each in sheets for name in each.spare)
@@ -161,7 +164,7 @@ def _totals(lines: pd.DataFrame) -> tuple[float, str]:
     return gross, (
         f"Read {count(len(lines), 'line')} from {lines['date'].min():%Y-%m-%d} to "
         f"{lines['date'].max():%Y-%m-%d}: {sold}, gross {gross:,.2f}, discounts {off:,.2f}"
-        + f" ({marked:,.2f} of both from compare-at prices)" * (marked > 0)
+        + f" ({marked:,.2f} of both from marked-down prices)" * (marked > 0)
         + "."
     )
 
@@ -241,9 +244,7 @@ def _describe(sheets: list[Sheet]) -> Reading:
                 continue
             role = role[5:] if role.startswith("keep:") else role.partition(":")[0]
             role = "status" if role == "progress" else role
-            if role == "price" and "regular" in sheet.headers:
-                role = "paid"
-            headers.setdefault("price" if role == "regular" else role, {})[header] = None
+            headers.setdefault(role, {})[header] = None
     return {
         "source": ", ".join(as_names(n for s in sheets for n in (s.name, *s.origins.values()))),
         "layout": ", ".join(dict.fromkeys(sheet.layout.name for sheet in sheets)),

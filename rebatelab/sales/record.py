@@ -20,6 +20,7 @@ class Reading(TypedDict, total=False):
     names: Mapping[str, str]  # by product
     variants: Mapping[str, str]  # by SKU, the product that it is planned as
     variant_prices: Mapping[str, float]  # by SKU, its latest regular price
+    marked_down: Mapping[str, float]  # by SKU, the lower price that it seems set to stay at
     variant_units: Mapping[str, float]  # by SKU, all that it sold
 
 

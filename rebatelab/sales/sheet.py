@@ -15,9 +15,7 @@ from rebatelab.errors import SalesError, count
 from rebatelab.sales.columns.layouts import Layout
 from rebatelab.sales.notes import Notes
 
-
-class AmbiguityError(SalesError):
-    """A file can be read in several ways, and the user has to choose."""
+MIN_LOST = 10  # fewer rows than this are no large part of any file
 
 
 @dataclass
@@ -39,12 +37,12 @@ class Sheet:
     units: dict[str, set[str]] = field(default_factory=dict)  # role: "%", "$", "eur", ...
     unused: list[str] = field(default_factory=list)  # the headers that have no role
     idle: set[str] = field(default_factory=set)  # those of them that hold nothing new
+    explained: set[str] = field(default_factory=set)  # those that are the sale's own, so no control
     spare: list[str] = field(default_factory=list)  # those of them that `keep="auto"` looks at
     of_orders: set[str] = field(default_factory=set)  # roles that came from a table of orders
     origins: dict[str, str] = field(default_factory=dict)  # role: the other table that it is from
     listed: Sequence[str] = ()  # all the headers of the file
     optional: bool = False  # a further worksheet, which is of use only if it joins the lines
-    checked: set[str] = field(default_factory=set)  # totals that the reading was already held to
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
@@ -93,14 +91,12 @@ class Sheet:
         hidden = self.private and re.search(r"[^\W\d]{2}|@|\d{3}\D*\d{3}\D*\d{4}", str(value))
         return "the cell" if hidden else f'"{str(value).strip()[:40]}"'
 
-    def refuse(
-        self, rows: ArrayLike, role: str, problem: str, error: type[SalesError] = SalesError
-    ) -> None:
+    def refuse(self, rows: ArrayLike, role: str, problem: str) -> None:
         """Stop at the first of the marked cells, if there is one."""
         if total := int(np.count_nonzero(rows)):
             more = f" {count(total, 'row')} are like this." if total > 1 else ""
             origin = f" of {self.origins[role]}" if role in self.origins else ""
-            raise error(
+            raise SalesError(
                 f'{self.place(rows)}, column "{self.headers[role]}"{origin}: '
                 f"{self.quote(rows, role)} {problem}{more}"
             )
@@ -115,6 +111,14 @@ class Sheet:
     def doubt(self, rows: ArrayLike, sentence: str) -> None:
         if total := int(np.count_nonzero(rows)):
             self.notes.doubt(sentence, total, self.place(rows))
+
+    def refuse_loss(self, rows: ArrayLike, header: str, problem: str, share: float) -> None:
+        """Stop if the marked rows, which are about to be left out, are over this share of all."""
+        if (lost := int(np.count_nonzero(rows))) >= max(MIN_LOST, share * len(self.cells)):
+            raise SalesError(
+                f"{self.name}: {lost:,} of {len(self.cells):,} rows would be lost, from row "
+                f'{self.cells.index[np.argmax(rows)]} on, because "{header}" {problem}'
+            )
 
     def drop(self, rows: ArrayLike, what: str | None, odd: bool = False) -> None:
         """Leave out the marked rows, and count them as `what`. If `odd`, they may be lost sales."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.errors import SalesError, SettingError, choice
-from rebatelab.sales.amounts.discounts import add_markdowns
 from rebatelab.sales.columns.joins import join
 from rebatelab.sales.columns.layouts import LAYOUTS
 from rebatelab.sales.columns.roles import NAMES
@@ -18,13 +17,16 @@ from rebatelab.sales.columns.wide import WIDE
 from rebatelab.sales.containers.opening import from_wide, load
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.options import Options
-from rebatelab.sales.rows.goods import only_goods, without_odd_prices
+from rebatelab.sales.posted.cuts import with_compare_at, with_lower_prices
+from rebatelab.sales.rows.goods import only_goods
 from rebatelab.sales.rows.lines import keep_sales, read_lines
 from rebatelab.sales.rows.periods import complete_prices
+from rebatelab.sales.rows.slips import without_odd_prices, without_slips
 from rebatelab.sales.rows.variants import split_variants
 from rebatelab.sales.sheet import Sheet
-from rebatelab.sales.values.dates import check_span, order_shown
+from rebatelab.sales.values.dates import order_shown
 from rebatelab.sales.values.numbers import check_currency
+from rebatelab.sales.values.spans import check_span
 from rebatelab.sales.values.text import text
 from rebatelab.sales.writing import PathLike
 
@@ -42,8 +44,11 @@ def read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataF
     check_currency(sheets)
     lines, place = _stack([(each, part) for each, part in parts if len(part)], sheets, notes)
     lines = lines if options.keep_non_goods else only_goods(lines, notes)
-    lines = without_odd_prices(add_markdowns(lines, notes), place, notes)
-    return complete_prices(lines, notes), sheets
+    lines = without_slips(with_compare_at(lines, notes), place, notes)
+    typed = all(each.typed for each in sheets)
+    check_span(lines["date"].to_numpy(), lambda n: place(lines.index[n]), None if typed else notes)
+    lines = complete_prices(without_odd_prices(lines, options.infer_price, place, notes), notes)
+    return with_lower_prices(lines, options.infer_price, notes), sheets
 
 
 def _load_sales(source: Source, options: Options, notes: Notes) -> list[Sheet]:
@@ -60,20 +65,13 @@ def _load_sales(source: Source, options: Options, notes: Notes) -> list[Sheet]:
     return sheets
 
 
-def reader(source: Source) -> Callable[[Options, Notes], pd.DataFrame] | None:
-    """A way to read the lines again with other options, unless they came through a pipe."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    paths = [os.path.expanduser(each) for each in sources if isinstance(each, str | os.PathLike)]
-    if not all(os.path.isfile(path) or os.path.isdir(path) for path in paths):
-        return None
-    return lambda options, notes: read_files(source, options, notes)[0]
-
-
 def load_all(source: Any, search: Search) -> list[Sheet]:
     if search.options.decimal is not None:
         choice("decimal", search.options.decimal, ".,")
     if not isinstance(search.options.columns, Mapping):
         raise SettingError('columns must map roles to headers, as in {"units": "Qty"}.')
+    if not isinstance(search.options.leave_out, Mapping):
+        raise SettingError('leave_out must map headers to values, as in {"Status": "Draft"}.')
     sources = list(source) if isinstance(source, list | tuple) else [source]
     paths = [os.path.realpath(each) for each in sources if isinstance(each, str | os.PathLike)]
     if not sources:
@@ -100,7 +98,6 @@ def _stack(
         return f"{parts[np.searchsorted(starts, line, 'right') - 1][0].name}, row {rows[line]}"
 
     lines = lines.reset_index(drop=True)
-    check_span(lines["date"].to_numpy(), place, None if all(s.typed for s in sheets) else notes)
     if len(parts) == 1:
         return lines, place
     lines = lines.assign(**{n: text(c) for n, c in lines.items() if c.dtype.kind not in "fM"})

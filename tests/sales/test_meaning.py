@@ -1,11 +1,12 @@
 """What a file means, whatever its columns are called: the guards, and each kind of misreading."""
 
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from rebatelab.errors import DataWarning, SalesError
 from rebatelab.sales import read_sales
@@ -81,31 +82,36 @@ EXPORTS = {
         "Order Lines/Unit Price": B.price, "Order Lines/Discount (%)": B.percent},
     "abbreviations": {"ship_date": "2026-12-01", "txn_date": B.date, "ProductKey": B.k,
         "Order Item ID": B.index, "qty_units": B.units, "unit_prc": B.price, "disc_pct": B.percent},
+    "a discount that is only part of the gap": BASE | {"price": B.price, "net": B.net,
+        "line discount": B.off * (B.parent % 2)},
+    "a discount that restores the price": BASE | {"household": 1, "sales": B.net,
+        "coupon_disc": 0, "retail_disc": -B.off},
+    "a coupon": BASE | {"net": B.net, "coupon_amount": B.off},
+    "unknown headers that add up": BASE | {"Ennen": B.gross, "Rabatt": B.off, "Jälkeen": B.net},
+    "a percentage under an amount's header": BASE | {"Price": B.price, "Total": B.net,
+        "Discount amount": B.percent},
+    "amounts that come to round rates": BASE | {"Price": B.price, "Discount": B.price - B.paid},
     "French": {"Date de commande": B.date, "Désignation": B.name, "Qté": B.units,
         "Prix unitaire HT": B.price, "Remise (%)": B.percent, "Total HT": B.net},
 }
-# Columns that the reader cannot place, and the first advice that it must give.
+# Columns that the reader cannot place. It must offer one way, and that must be the right one.
 ADVISED = [
-    ({"base_price": B.price, "register_price": B.paid}, "paid=register_price"),
-    ({"sticker": B.price, "price": B.paid, "wholesale price": 0.4 * B.price}, "price=sticker"),
-    ({"line_subtotal": B.gross, "line_total": B.net}, "gross=line_subtotal"),
-    ({"household": 1, "sales": B.net, "coupon_disc": 0, "retail_disc": -B.off},
-        "discount=retail_disc"),
-    ({"net": B.net, "coupon_amount": B.off}, "discount=coupon_amount"),
-    ({"price": B.paid, "discounted": 1 * (B.rate > 0), "basket": of_order(B.units)}, None),
+    {"base_price": B.price, "register_price": B.paid},
+    {"sticker": B.price, "price": B.paid, "wholesale price": 0.4 * B.price},
+    {"line_subtotal": B.gross, "line_total": B.net},
+    {"price": B.paid, "discounted": 1 * (B.rate > 0), "basket": of_order(B.units)},
+    {"Hinta": B.price, "Alennus": B.off, "Yhteensä": B.net},
 ]
 DOUBTED = [
-    ({"price": B.price, "line discount": B.off * (B.parent % 2), "net": B.net},
-        '"net" does not agree'),
+    (PERCENT | {"net": B.net + B.order % 7}, '"net" does not agree'),
+    ({"gross": B.gross * (1 + B.parent % 2 / 5), "net": B.gross}, "every row of some products"),
     ({"price": B.price, "net": (B.net / 1.2).round(2)}, "at least 17% below .* every row"),
-    ({"price": B.price, "discount %": 0, "order": B.order, "order total": of_order(B.net)},
-        '"order total" does not agree'),
     ({"price": B.paid, "discount": 0}, "price itself dips"),
     (PERCENT | {"Club price": B.paid - 1}, '"Club price", which looks like a price'),
     (PERCENT | {"Voucher": 2 * (B.k == 1)}, '"Voucher", which looks like a discount'),
     (PERCENT | {"Qty cancelled": 1 * (B.k == 1)}, '"Qty cancelled", which looks like a status'),
     (PERCENT | {"Format": B.order % 2}, '"Format", which looks like a variant'),
-    ({"price": B.price.where(B.day % 4 > 0), "rate": B.rate}, "rows with an empty"),
+    ({"price": B.price.where(B.day % 9 > 0), "rate": B.rate}, "rows with an empty"),
 ]
 # fmt: on
 
@@ -128,6 +134,16 @@ def assert_is_the_book(table, book=B):
         for each in (table, truth)
     )
     np.testing.assert_allclose(ours, theirs, rtol=2e-3, atol=2e-3)
+
+
+def offers(error):
+    """The keywords of each reading that an error offers, and the discounts that it promises."""
+    found = re.findall(r"\n  (.*) \(.*?(?:discounts|worth) ([\d,]+\.\d\d)", str(error))
+    return [(eval(f"dict({words})"), float(off.replace(",", ""))) for words, off in found]
+
+
+def discounts(table):
+    return (table["price"] * table["units"]) @ table["rate"]
 
 
 def pressing(table):
@@ -170,17 +186,72 @@ def test_a_cost_that_grows_with_the_quantity_is_the_lines(export, header, per_li
     np.testing.assert_allclose(table["cost"], 0.4 * table["price"])
 
 
-@pytest.mark.parametrize(("columns", "first"), ADVISED)
-def test_following_any_advice_gives_the_right_table(export, as_command, columns, first):
+@pytest.mark.parametrize("columns", ADVISED)
+def test_following_any_advice_gives_the_right_table(export, columns):
     path = export(BASE | columns)
     with pytest.raises(SalesError) as caught:
         read_sales(path)
-    advice = [shlex.split(each)[0] for each in re.findall(r'--column (\S+")', str(caught.value))]
-    assert advice == [first] * bool(first)
-    for role, header in (each.split("=") for each in advice):
-        assert_is_the_book(read_sales(path, columns={role: header}))
-    if "--infer-price" in str(caught.value):
-        assert_is_the_book(read_sales(path, infer_price=True))
+    assert offers(caught.value)
+    for keywords, _ in offers(caught.value):
+        assert_is_the_book(read_sales(path, **keywords))
+
+
+def test_a_total_that_refutes_the_headers_stops_the_read(export):
+    path = export(BASE | PERCENT | {"net": (B.gross - B.off / 2).round(2)})
+    with pytest.raises(SalesError, match='"net" does not agree where there is') as caught:
+        read_sales(path)
+    found = [discounts(read_sales(path, **keywords)) for keywords, _ in offers(caught.value)]
+    assert sorted(found) == pytest.approx([B.off.sum() / 2, B.off.sum()], rel=1e-3)
+
+
+def test_a_named_price_that_is_a_lines_total_is_questioned(export):
+    path = export(BASE | {"Hinta": B.gross, "Discount %": B.percent})
+    (note,) = pressing(read_sales(path, columns={"price": "Hinta"}))
+    assert '{"gross": "Hinta"}' in note
+
+
+# Each amount of the book, and headers for it: some that we know, and one that we cannot.
+HEADERS = {
+    "price": ["Unit Price", "Price", "List price", "Hinta"],
+    "paid": ["Price paid", "Sale price", "Maksettu"],
+    "gross": ["Gross Sales", "Subtotal", "Brutto"],
+    "net": ["Net Sales", "Total", "Amount", "Summa"],
+    "off": ["Discount", "Discount Amount", "Alennus"],
+    "percent": ["Discount %", "Rabatt", "Prosentti"],
+    "rate": ["Discount rate", "Disc", "Osuus"],
+}
+
+
+@st.composite
+def layouts(draw):
+    amounts = draw(st.sets(st.sampled_from(list(HEADERS)[:4]), min_size=1))
+    amounts |= draw(st.sets(st.sampled_from(list(HEADERS)[4:]), max_size=1))
+    return {draw(st.sampled_from(HEADERS[each])): each for each in sorted(amounts)}
+
+
+@settings(max_examples=40)
+@given(layouts(), st.booleans(), st.integers(0, 5))
+def test_any_export_is_read_right_or_each_offer_gives_its_totals(layout, noise, seed):
+    book = order_book(seed=seed)
+    columns = {"date": book.date, "sku": book.sku, "qty": book.units}
+    columns |= {header: book[amount] for header, amount in layout.items()}
+    frame = pd.DataFrame(columns | ({"Kulu": 0.4 * book.gross, "Vero": book.tax} if noise else {}))
+    shows_rebate = {*layout.values()} - {"price", "gross"} and {*layout.values()} - {"paid", "net"}
+    try:
+        table = read_sales(frame, all_posted=True)
+    except SalesError as error:
+        said = offers(error)
+        for keywords, promised in said:
+            assert discounts(read_sales(frame, **keywords)) == pytest.approx(promised, abs=0.5)
+        if said:
+            assert said[0][1] == pytest.approx(book.off.sum(), rel=0.01)
+        else:
+            assert not (shows_rebate and {"net", "paid"} & {*layout.values()})
+    else:
+        if shows_rebate:
+            assert_is_the_book(table, book)
+        else:
+            assert not table["rate"].any()
 
 
 @pytest.mark.parametrize(("columns", "message"), DOUBTED)

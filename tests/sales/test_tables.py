@@ -112,7 +112,7 @@ def test_the_sheets_of_a_workbook_are_joined(book):
 
 def test_a_join_may_ask_what_the_discount_is(files):
     paths = files(ORDERS, LINES.replace(" %", "").replace(",10\n", ",0.1\n"))
-    with pytest.raises(SalesError, match="could be a fraction"):
+    with pytest.raises(SalesError, match='discount="fraction"'):
         read_sales(paths)
     assert rows(read_sales(paths, discount="fraction")) == RIGHT
 

@@ -1,250 +1,226 @@
-"""Hold a reading against the file's own totals, for a line or for an order."""
+"""Whatever amounts a sheet has, to a price per unit before the rebate, and a rate."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
-import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
-from rebatelab.sales.columns.roles import key
+from rebatelab.arrays import Floats
+from rebatelab.errors import option
+from rebatelab.sales.amounts.candidates import KINDS, SIDES, Candidate, candidates, scopes
+from rebatelab.sales.amounts.choice import Attempt, choose, shortlist
+from rebatelab.sales.amounts.identities import MAX_MISSED, check, states_discount
+from rebatelab.sales.amounts.ledger import (
+    CENT,
+    ENOUGH_LINES,
+    PER_LINE,
+    RARELY,
+    ROUNDING,
+    Ledger,
+    follows_quantity,
+)
+from rebatelab.sales.amounts.pricing import Priced, priced, sizes
+from rebatelab.sales.amounts.sheets import ledger_of
+from rebatelab.sales.columns.layouts import PLAIN
+from rebatelab.sales.columns.roles import DISCOUNTS, MONEY, key
+from rebatelab.sales.options import Options, mapping
+from rebatelab.sales.posted.cuts import dips, regular_prices
 from rebatelab.sales.sheet import Sheet
-from rebatelab.sales.values.text import matches
 
-PER_UNIT = ("regular", "price", "paid")
-PER_LINE = ("gross", "net", "total")
-PER_ORDER = ("subtotal", "order_total")
-CENT = 0.0101
-ROUNDING = 0.005  # a smaller share of an amount is no rebate, and no contradiction
-MAX_TAX = 0.3  # no country's standard rate of VAT is higher
-TIP = "tip|tips|gratuity"
-GIFT = r".*\b(e-?)?gift[ _-]?(cards?|certificates?|vouchers?)\b.*|.*gutschein.*"
-FREE_SHIPPING = ".*(free.?ship|ship.?free|shipping|deliver|postage|versand|livraison|envio).*"
+MAX_SHOWN = 4  # as many as there are kinds of discount on a line
 
 
-def agree(one: Floats, other: Floats, slack: float = 1e-4) -> Mask:
-    """Equal but for rounding, or not to be compared."""
-    return ~(np.abs(one - other) > CENT + slack * np.abs(other))
+def price_and_rate(sheet: Sheet, options: Options) -> tuple[Floats, Floats]:
+    """Each row's price and rate. The sheet is left with the headers that the reading went by."""
+    ledger, fixed = ledger_of(sheet, options), sheet.layout is not PLAIN
+    part = ledger.sample()
+    uses = {each: scopes(part, each, fixed) for each in part.having(*SIDES)}
+    stated = options.discount or sheet.layout.discount
+    if fixed and ledger.having("rate"):
+        sheet.refuse(sheet["rate"] < 0, "rate", "is below 0. A rate is the share taken off.")
+    alone = options.infer_price or "compare" in sheet
+    listed = candidates(part, [u for each in uses.values() for u in each], stated, fixed, alone)
+    attempts = [Attempt(each, part, uses) for each in listed]
+    best, *others = choose(attempts) or _ask(sheet, ledger, attempts)
+    lines = best.lines if part is ledger else priced(ledger, best.candidate)
+    if best.candidate.discount:
+        _check_discounts(sheet, ledger, best, lines)
+        if ledger.shop and best.candidate.before and "net" in sheet:
+            taken_back = sheet["net"] > (lines.price + CENT) * sheet["units"]  # in an edited order
+            lines = replace(lines, rate=np.where(taken_back, -lines.rate, lines.rate))
+        _doubt_kind(sheet, ledger, best, others)
+    for rows, sentence, doubtful in lines.caveats:
+        (sheet.doubt if doubtful else sheet.note)(rows, sentence)
+    _check_totals(sheet, ledger, best, lines)
+    _explain(sheet, best, lines)
+    _keep_used(sheet, best)
+    return _without_surcharges(sheet, lines.price, lines.rate)
 
 
-def is_named(sheet: Sheet, pattern: str) -> Mask:
-    """The lines whose product, name or kind is `pattern`."""
-    roles = [role for role in ("product", "name", "kind") if role in sheet]
-    return np.any([matches(sheet.cells[role], pattern) for role in roles], axis=0)
+def _doubt_kind(sheet: Sheet, ledger: Ledger, best: Attempt, others: list[Attempt]) -> None:
+    """Say if the discount could be of another kind, and only what is usual speaks against it."""
+    ours = best.candidate
+    for other in () if best.confirmed else others:
+        theirs = other.candidate
+        if (theirs.before, theirs.after) == (ours.before, ours.after) and not other.tiny:
+            sheet.notes.doubt(
+                f'Read "{ours.amounts[-1].header}" as {KINDS[ours.kind]}, which no other column '
+                f"confirms. Otherwise pass {_offer(ledger, other)}.",
+                share=float(np.mean(best.lines.rate > 0)),
+            )
+            return
 
 
-@dataclass
-class Orders:
-    """Sums and facts of each line's order, as one value for each line."""
-
-    sheet: Sheet
-
-    @cached_property
-    def number(self) -> Ints:
-        return self.sheet.orders()
-
-    def sum(self, values: Floats | Mask) -> Floats:
-        return totals(self.number, np.nan_to_num(values))[self.number]
-
-    def first(self, values: Floats) -> Floats:
-        """The first value that the order has."""
-        known = np.flatnonzero(~np.isnan(values))[::-1]
-        found = np.full(int(self.number.max(initial=0)) + 1, np.nan)
-        found[self.number[known]] = values[known]
-        return found[self.number]
-
-    def once(self, values: Floats) -> Floats:
-        """An amount that the order has on one of its lines, or repeats on all."""
-        return np.nan_to_num(self.first(np.where(values == 0, np.nan, values)))
-
-    def extra(self, role: str) -> Floats:
-        """The order's tax or shipping, whether it is given once or line by line."""
-        if role not in self.sheet:
-            return np.zeros(len(self.number))
-        values = self.sheet[role]
-        return self.sum(values) if self.varies(values).any() else self.once(values)
-
-    def varies(self, values: Floats) -> Mask:
-        """Whether the order's lines have different amounts, leaving aside empty ones and zeros."""
-        return self.sum((np.abs(values) > 0) & (values != self.once(values))) > 0
+def _offer(ledger: Ledger, attempt: Attempt) -> str:
+    lines = priced(ledger, attempt.candidate)
+    gross = lines.price * ledger["units"]
+    sums = f"gross {np.nansum(gross):,.2f}, discounts {np.nansum(gross * lines.rate):,.2f}"
+    but = f"; but {attempt.conflict}" if attempt.conflict else ""
+    return f"{attempt.candidate.flags} ({sums}{but})"
 
 
-def sort_out_totals(sheet: Sheet) -> None:
-    """Give an amount that every line of an order repeats the role of that order's total."""
-    if "order" not in sheet:
-        sheet.forget(*PER_ORDER)
+def _ask(sheet: Sheet, ledger: Ledger, attempts: list[Attempt]) -> NoReturn:
+    """Stop, with the readings that were tried and what each comes to."""
+    shown = shortlist(attempts, MAX_SHOWN)
+    offers = [_offer(ledger, each) for each in shown]
+    amounts, discounts = ledger.having(*MONEY), ledger.having(*DISCOUNTS)
+    as_headed = [it for it in attempts if not it.candidate.guessed]
+    plainest = min(as_headed, key=lambda it: it.candidate.strain, default=None)
+    if plainest and plainest.candidate.discount and not shown:
+        _check_discounts(sheet, ledger, plainest, priced(ledger, plainest.candidate))
+    if not amounts:
+        problem = f"found no column for price. Its columns are: {', '.join(sheet.listed[:40])}."
+        for total in ledger.having("subtotal", "order_total")[:1]:
+            problem += f" \"{total.header}\" is a whole order's, and gives no product's price."
+    elif sum(each.backed and not each.conflict for each in shown) > 1:
+        problem = "its amounts can be read in several ways, and no column settles it."
+    elif plainest and (discounts or ("above" in plainest.absurdity and plainest.backed)):
+        problem = f"by its headers, {plainest.absurdity or plainest.conflict or 'nothing adds up'}."
+    else:
+        problem = f'there is "{amounts[0].header}", but no discount or second price beside it.'
+    if amounts and not discounts and not any(each.confirmed for each in shown):
+        price = priced(ledger, Candidate(scopes(ledger.sample(), amounts[0], False)[0])).price
+        lines = sheet.cells.assign(price=price)[price > 0]
+        if len(lines) and dips(lines)[0]:
+            off = (regular_prices(lines) - lines["price"]) @ lines["units"]
+            offers.append(f"{option('infer_price', True)} (dips in the price, worth {off:,.2f})")
+        elif not offers:
+            problem += f" Nor does {option('infer_price', True)} find a promotion."
+    if not offers:
+        how = mapping("discount" if amounts else "price")
+        sheet.fail(f"{problem} Export each line's price and discount, or name them as in {how}.")
+    listing = "".join(f"\n  {each}" for each in offers)
+    sheet.fail(f"{problem} Pass what gives your shop's own totals:{listing}")
+
+
+def _check_discounts(sheet: Sheet, ledger: Ledger, attempt: Attempt, lines: Priced) -> None:
+    """A few impossible discounts are slips, and are left out later. More stop the read."""
+    discount, kind = attempt.candidate.discount, attempt.candidate.kind
+    assert discount
+    if not (ledger.shop or discount.of_order or kind == "per-order"):
+        empty = np.isnan(ledger[discount]) & (ledger["units"] > 0)
+        sheet.note(empty, "Took {} with an empty discount or rate as having no rebate.")
+    if np.mean(over := lines.rate > 1 + ROUNDING) > RARELY:
+        hint = f" If these are percentages, pass {option('discount', 'percent')}."
+        hint *= kind == "fraction" and bool(np.nanmax(lines.rate) <= 100)
+        problem = f"is more than the whole price, as {KINDS[kind]}. Correct it.{hint}"
+        sheet.refuse(over, discount.column, problem)
+    if np.mean(odd := lines.rate < -ROUNDING) > MAX_MISSED and not attempt.witnesses:
+        problem = "has the other sign than most discounts. Write them all one way."
+        sheet.refuse(odd, discount.column, problem)
+    if kind == "per-order" and not ledger.shop:
+        how = f"If it is per line, pass {mapping('discount', discount.header)} and "
+        problem = f"differs from the rest of its order. {how}{option('discount', 'per-line')}."
+        sheet.refuse(ledger.varies(sizes(ledger, discount)), discount.column, problem)
+
+
+def _check_totals(sheet: Sheet, ledger: Ledger, best: Attempt, lines: Priced) -> None:
+    """Hold all the lines against the file's most telling total, and say where they miss it."""
+    known = [a for a in best.checks if a.role not in ("", "regular")]
+    known = [a for a in known if not (a.of_order and lines.by_subtotal)]
+    if not known:
         return
-    amounts = [role for role in (*PER_ORDER, *PER_LINE) if role in sheet]
-    if sheet.layout.shop or not amounts:
-        return
-    orders = Orders(sheet)
-    price = next((role for role in PER_UNIT if role in sheet), None)
-    worth = sheet[price] * sheet["units"] if price else sheet.cells["product"].array.codes + 1.0
-    telling = orders.varies(worth)
-    for role in amounts:
-        values = sheet[role]
-        repeated = telling.any() and orders.varies(values)[telling].mean() < 0.05
-        # Without prices, only a shop that sells everything at one price could look like this.
-        repeated = repeated and (price or len(np.unique(orders.once(values)[telling])) > 1)
-        if role in PER_ORDER and telling.any() and not repeated:
-            sheet.set_aside(role)
-        elif role in PER_LINE and repeated:
-            header = sheet.headers[role]
-            new = "subtotal" if re.search("sub|gross", key(header)) else "order_total"
-            sheet.rename(role, new)
-            sheet.notes.remarks.append(f'"{header}" was read as the total of an order.')
-            if not any(each in sheet for each in (*PER_UNIT, *PER_LINE)):
-                sheet.fail(
-                    f'"{header}" is the same on every line of an order, so it is the order\'s and '
-                    "gives no product's price. Name or export the column with each line's price."
-                )
-
-
-def goods_only(sheet: Sheet, role: str) -> list[Floats]:
-    """What a total could come to without tax and shipping: it may hold either, both or neither."""
-    orders = Orders(sheet) if role in PER_ORDER else None
-    forms = [orders.first(sheet[role]) if orders else sheet[role]]
-    if role in PER_UNIT:
-        return [forms[0] * sheet["units"]]
-    for extra in ("tax", "shipping"):
-        if extra in sheet:
-            amount = orders.extra(extra) if orders else np.nan_to_num(sheet[extra])
-            forms += [form - amount for form in forms]
-    return forms
-
-
-def misses(sheet: Sheet, role: str, paid: Floats, plain: Mask, slack: float = 1e-4) -> Mask:
-    """Where `paid` per unit does not add up to the file's own `role`.
-
-    The `plain` lines, whose reading is not in doubt, may show a tax that has no column.
-    """
-    units = sheet["units"]
-    ours: Floats = paid * units
-    if role in PER_ORDER:
-        orders = Orders(sheet)
-        ours, units = orders.sum(ours * ~is_named(sheet, TIP)), orders.sum(units)
-        plain = orders.sum(~plain) == 0
-    forms = goods_only(sheet, role)
-    shown = ratio(forms[0], ours, np.nan)[plain]
-    if (shown > 0).any():
-        factor = float(np.median(shown[shown > 0]))
-        if 1 / (1 + MAX_TAX) < factor < 1 + MAX_TAX:
-            forms.append(forms[0] / factor)
-        if role not in PER_ORDER and not agree(forms[-1], ours, slack)[plain].all():
-            forms.append(forms[0] / tax_factors(sheet, ratio(forms[0], ours * plain, np.nan)))
-    return min(
-        (~agree(ratio(ours, units), ratio(form, units), slack) for form in forms),
-        key=np.count_nonzero,
-    )
-
-
-def tax_factors(sheet: Sheet, shown: Floats) -> Floats:
-    """One plus each product's own rate of tax, from the lines' ratios of a total to the goods.
-
-    A product's top ratios are those without a discount. They count if several lines
-    agree on them.
-    """
-    product = sheet.cells["product"].array.codes
-    top = pd.Series(shown).groupby(product).transform("quantile", 0.9).to_numpy()
-    lines = np.bincount(product, np.abs(shown - top) < ROUNDING / 2)[product]
-    return np.where((lines >= 3) & (top > 1 + ROUNDING) & (top < 1 + MAX_TAX), top, 1.0)
-
-
-def check_totals(sheet: Sheet, price: Floats, rate: Floats, roles: list[str]) -> None:
-    """Say where one of the file's totals is neither the lines' sum before discounts, nor after."""
-    for role in roles:
-        readings = [price * (1 - rate)] + [price] * (role in ("total", *PER_ORDER))
-        off = min(
-            (misses(sheet, role, each, rate == 0, ROUNDING) for each in readings),
-            key=np.count_nonzero,
-        )
-        if "returns" in sheet:
-            off &= ~(np.abs(sheet["returns"]) > 0)
-        if role in PER_ORDER and _has_other_charges(sheet, role, price, rate, off):
-            sheet.note(off, f'"{sheet.headers[role]}" is above its order\'s lines in {{}}.')
-            continue
+    amount = min(known, key=lambda a: (a not in best.witnesses, best.checks[a].holds, a.of_order))
+    if len(best.candidate.uses) == 2 and amount.role in ("price", "gross"):
+        return  # a price between the regular one and that paid is no contradiction
+    found = check(ledger, lines, [best.checks[amount].use])
+    off, plain = found.missed, ~found.given
+    # Orders that only ever cost more, and as often without a discount, have other charges.
+    charged = plain.any() and off[plain].mean() > off.mean() / 2 and found.gap.min() > -ROUNDING
+    if amount.of_order and charged:
+        sheet.note(off, f'"{amount.header}" is above its order\'s lines in {{}}.')
+    else:
         sheet.doubt(
             off,
-            f'Went by the price and the discount in {{}} where "{sheet.headers[role]}" does not '
-            "agree with them, even allowing for tax and shipping.",
+            f'Went by the price and the discount in {{}} where "{amount.header}" does not agree '
+            "with them, even allowing for tax and shipping.",
         )
 
 
-def _has_other_charges(sheet: Sheet, role: str, price: Floats, rate: Floats, off: Mask) -> bool:
-    """Whether orders only ever cost more than their lines, and as often without a discount."""
-    orders = Orders(sheet)
-    plain = orders.sum(rate) == 0
-    ours = orders.sum(price * (1 - rate) * sheet["units"])
-    above = not (orders.first(sheet[role]) < ours * (1 - ROUNDING) - CENT).any()
-    return above and bool(plain.any() and off[plain].mean() > off.mean() / 2)
-
-
-def goods_discount(sheet: Sheet, stated: Floats, price: Floats, rate: Floats) -> Floats:
-    """What each order had off its goods, beyond its lines' own `rate`.
-
-    The discount `stated` for it may be off its shipping. A subtotal after discounts settles that.
-    """
-    orders = Orders(sheet)
-    value = price * sheet["units"] * ~is_named(sheet, TIP)
-    own = orders.sum(value * rate)
-    if sheet.layout.shop or (own.any() and agree(stated, own, ROUNDING)[own > 0].mean() > 0.5):
-        # The order's figure includes the discounts of its lines.
-        stated = np.where(agree(stated, own), 0.0, np.maximum(stated - own, 0)).round(9)
-    shipping, free = orders.extra("shipping"), _free_shipping(orders, stated)
-    goods = np.where(free, 0.0, stated)
-    if "subtotal" in sheet:
-        subtotal, ours = orders.first(sheet["subtotal"]), orders.sum(value * (1 - rate))
-        subtotal = max(  # it may have tax that the prices lack, or the reverse
-            (subtotal + sign * orders.extra("tax") for sign in (0, 1, -1)),
-            key=lambda form: np.sum(agree(form, ours) | agree(form, ours - stated)),
-        )
-        gap = (ours - subtotal).round(9)
-        gap[np.abs(gap) < CENT * np.maximum(orders.sum(sheet["units"]) / 2, 1)] = 0
-        after = (stated > 0) & (gap > 0) & agree(gap, stated, ROUNDING)
-        before = (stated > shipping + CENT) & (gap == 0) & ~free
-        if "order_total" in sheet:
-            forms = goods_only(sheet, "order_total")
-            before &= np.any([np.abs(subtotal - stated - form) < CENT for form in forms], axis=0)
-        elif sheet.layout.shop:  # without its amount, the shipping could have been any size
-            before &= "shipping" in sheet
-        if after.sum() + sheet.layout.shop > before.sum():
-            header = sheet.headers["subtotal"]
-            sheet.doubt(gap < 0, f'In {{}} the order\'s lines come to less than its "{header}".')
-            sheet.doubt(
-                (gap > stated) & ~agree(gap, stated, ROUNDING),
-                f'Went by "{header}" in {{}} of orders whose discount does not explain it.',
+def _explain(sheet: Sheet, best: Attempt, lines: Priced) -> None:
+    """Say all that the reading takes otherwise than the headers put it, or that they leave open."""
+    candidate, remarks = best.candidate, sheet.notes.remarks
+    for after, use in ((False, candidate.before), (True, candidate.after)):
+        if not use:
+            continue
+        amount, scope = use.amount, "a line" if use.per_line else "one unit"
+        open_side = amount.role in ("total", "") or SIDES[amount.role][after]
+        if not amount.of_order and (open_side or use.per_line != (amount.role in PER_LINE)):
+            side = "after" if after else "before"
+            remarks.append(f'"{amount.header}" was read as for {scope}, {side} any discount.')
+        if amount.named and follows_quantity(best.ledger, amount) == (-2 if use.per_line else 2):
+            role = (("gross", "price"), ("net", "paid"))[after][use.per_line]
+            sheet.notes.doubt(
+                f'"{amount.header}" was read as for {scope}, but its lines say otherwise. To go by '
+                f"them, pass {mapping(role, amount.header)}.",
+                share=1.0,
             )
-            goods = np.where(gap >= 0, gap, goods)
-            sheet.forget("order_total")
-            sheet.checked |= set(PER_ORDER)
-    if "shipping" in sheet:
-        sheet.cells["shipping"] = np.where(free, 0.0, shipping)
-    sheet.note(goods < stated - CENT, "Did not count a discount on shipping as a rebate, in {}.")
-    return goods
+    discount = candidate.discount
+    if discount and lines.rate.any() and (discount.role, candidate.kind) != ("rate", "fraction"):
+        remarks.append(f'"{discount.header}" was read as {KINDS[candidate.kind]}.')
+    if len(candidate.uses) < 2:
+        return
+    high, low = (each.header for each in candidate.amounts)
+    if candidate.amounts[1].role not in ("paid", "net", "price") or best.discounts:
+        sheet.notes.add(f'Took "{low}" as what was paid after all discounts.')
+    given = best.lines.rate > ROUNDING
+    # Only products that are always below, or never, leave no two lines to compare.
+    if given.sum() > ENOUGH_LINES and np.isnan(best.steadiness) and not best.witnesses:
+        sheet.notes.doubt(
+            f'"{low}" is at least {best.lines.rate[given].min():.0%} below "{high}" in every row'
+            f"{'' if given.all() else ' of some products'}, and all of that was read as a rebate. "
+            "Is it tax, or a price that the shop never charges?",
+            share=float(given.mean()),
+        )
 
 
-def _free_shipping(orders: Orders, stated: Floats) -> Mask:
-    """The orders whose discount is their shipping: by its code, or as it follows the charge."""
-    sheet, shipping = orders.sheet, orders.extra("shipping")
-    equal = (stated > 0) & agree(stated, shipping)
-    code, named = np.zeros(len(stated), int), np.zeros(len(stated), bool)
-    if "code" in sheet:
-        code = sheet.cells["code"].array.codes
-        named = orders.sum(matches(sheet.cells["code"], FREE_SHIPPING)) > 0
-    # One amount could be a code for 5 off in a shop that charges 5.
-    charges = pd.Series(shipping[equal]).groupby(code[equal]).nunique()
-    follows = np.isin(code, charges.index[charges > 1])
-    return (equal & (named | follows)) | (named & (shipping == 0))
+def _keep_used(sheet: Sheet, best: Attempt) -> None:
+    """Leave the sheet with the reading's headers, and mark the columns that only repeat it."""
+    candidate, part = best.candidate, best.ledger
+    sheet.set_aside("coupon")
+    knows_paid = len(candidate.uses) == 2 or bool(best.witnesses)
+    for amount in part.having(""):
+        held = best.checks.get(amount)
+        repeats = not held or held.holds or states_discount(part, best.lines, amount)[0]
+        if repeats and (not held or np.any(part[amount] > 0)):
+            sheet.explained.add(amount.header)
+        if repeats or (knows_paid and re.search("disc|coupon|promo|voucher", key(amount.header))):
+            sheet.idle.add(amount.header)
+    if best.struck_out and "compare" not in sheet:
+        sheet.rename(best.struck_out.column, "compare")
+    used = {role: amount.header for role, amount in candidate.roles.items()}
+    sheet.unused = [header for header in sheet.unused if header not in used.values()]
+    sheet.forget(*MONEY, *DISCOUNTS[:3])
+    sheet.headers |= used
+    sheet.units |= {role: set(amount.signs) for role, amount in candidate.roles.items()}
 
 
-def unstated_discount(sheet: Sheet, price: Floats) -> Floats | None:
-    """What each order had off by its total alone, if other orders' totals are their lines' sums."""
-    for role in (role for role in PER_ORDER if role in sheet):
-        worth = Orders(sheet).sum(price * sheet["units"] * ~is_named(sheet, TIP))
-        total = max(goods_only(sheet, role), key=lambda form: agree(form, worth).sum())
-        same = agree(total, worth)
-        if same.any() and not same.all() and (total < worth)[~same].all():
-            sheet.notes.add(f'Took "{sheet.headers[role]}" as what was paid for a whole order.')
-            return np.where(same, 0.0, worth - total)
-    return None
+def _without_surcharges(sheet: Sheet, price: Floats, rate: Floats) -> tuple[Floats, Floats]:
+    if not (above := rate < 0).any():
+        return price, rate
+    rounded = above & (rate > -ROUNDING)
+    sheet.note(rounded, "Took a price paid just above the regular price as rounding in {}.")
+    higher = above & ~rounded
+    sheet.doubt(higher, "Took the price paid as the regular price in {} where it was higher.")
+    return np.where(higher, price * (1 - rate), price), np.where(above, 0.0, rate)

@@ -190,7 +190,7 @@ def _take_orders(lines: Sheet, links: list[Link], places: Ints) -> None:
                 unused.append(header)
                 continue
             new = "order_discount"
-        elif family not in (*OF_AN_ORDER, *ORDER_AMOUNTS, *DISCOUNTS, "keep"):
+        elif family not in (*OF_AN_ORDER, *ORDER_AMOUNTS, *DISCOUNTS, "keep", "leave"):
             continue
         if new not in lines and not (dated and role in (*DATES, "year", "time")):
             roles[role] = new

@@ -20,7 +20,9 @@ NAMES = {
         barcode, asin, plu, lineitem sku, artikelnummer, artikelnr""",
     "name": """product, product name, product title, item, item name, item title, article, title,
         lineitem name, product description, item description, description, artikel, produkt,
-        produit, producto, menu item, artikelname, bezeichnung, designation""",
+        produit, producto, menu item, artikelname, bezeichnung, designation, items, products,
+        descripcion, articulo, nombre del producto, produto, descricao, prodotto, descrizione,
+        articolo, omschrijving, nama produk, nama barang, ten san pham, urun, urun adi""",
     "variant": """variant, variant title, variant name, product variant, product variant title,
         variation, variations, variation name, item variation, price point name, price point,
         option, options, option1 value, option2 value, option3 value, size, color, colour,
@@ -34,7 +36,9 @@ NAMES = {
         date time, timestamp, transaction timestamp, week start, week starting, week commencing,
         week beginning, week of, week ending, week end date, period start, period, datum, fecha,
         bestelldatum, rechnungsdatum, belegdatum, verkaufsdatum, order created at, date created,
-        created, placed at, paid at""",
+        created, placed at, paid at, week ending date, week end, week ended,
+        w/e, we date, wk ending, wk end, end of week, period end, period ending, week start date,
+        data, tanggal, tarih""",
     "day": "day",
     "week": "week, week number, week no, week num, wk, iso week, year week, kw",
     "month": "month, year month",
@@ -44,7 +48,7 @@ NAMES = {
         sales quantity, sales units, sold qty, sold quantity, item quantity, number sold,
         total quantity, total units, quantity shipped, qty shipped, pieces, lineitem quantity,
         lineitem qty, net items sold, net quantity, net units, menge, anzahl, quantite, cantidad,
-        aantal""",
+        aantal, quantidade, quantita, ilosc, antal, adet, miktar, so luong, kuantitas""",
     "regular": """regular price, regular unit price, list price, unit list price, original price,
         full price, base price, normal price, standard price, price before discount, gross price,
         retail price, rrp, msrp, mrp, listenpreis, ticket price, tag price, sticker price, was,
@@ -77,7 +81,7 @@ NAMES = {
         discount total, total discounts,
         total rebate, item discount, promo discount, coupon discount,
         unit price discount, lineitem discount, rabatt, remise, descuento, korting, discnt,
-        seller discount""",
+        seller discount, desconto, sconto, rabat, diskon, indirim, giam gia""",
     "order_discount": "order discount, order discount amount, cart discount",
     "returns": "returns, sales reversals",
     "order": """order id, order number, order no, order, transaction id, invoice no, invoice number,
@@ -139,6 +143,33 @@ SKU = re.compile("sku|upc|ean|gtin|barcode|asin|plu|customlabel")
 ASIDES = re.compile(
     r"\b(in|ex)(c|cl)?\.? (vat|tax|gst)\b|[(\[](pcs|units|each|utc|0-1|[ymd/.-]+)[)\]]"
 )
+# Headers that could join two tables, and those of them that stand for something else than an order.
+KEY = re.compile("(?<!pa)(id|no|nr|num|number|nummer|key|ref|reference|code)$|^name$")
+OTHER_KEY = re.compile(
+    "customer|client|buyer|user|store|shop|employee|staff|supplier|zip|post|phone"
+)
+WEEK_END = re.compile(
+    "(week|wk|period)(end(ing|ed|s)?)(on|date|dt|[a-z]{3,6}day)?$|endof(the)?week|^we(date)?$|"
+    "^enddate$|^ending|findesemaine|semainefin|wochenende|wochebis"
+)
+VALIDITY = re.compile("(is|order|line|record)*valid(ity|o|e|ated)?(flag|yn)?|gultig")
+NOT_OF_THE_SALE = re.compile(
+    "customer|client|member|loyalty|marital|account|product|listing|stock|inventory|coupon|promo|"
+    "discount|subscription|review|tax|return|refund|cancel|dispute|warranty|mail|sync"
+)
+# What a header suggests, where leaving the column out could change the meaning of the file.
+LOOKS = {
+    "a price": re.compile(r"price|preis|prix|precio|preco|prezzo|prijs|harga|fiyat|msrp|rrp"),
+    "a discount": re.compile(
+        r"disc|rebate|coupon|voucher|markdown|rabat|savings|promo(?!t?ed)|descuento|sconto|diskon"
+    ),
+    "a status": re.compile(r"status|cancel|void|refund|return"),
+    "a variant": re.compile(r"^(sku|size|format|option\d?(value)?)$|colou?r$|variant|variation"),
+}
+# These are about the delivery, the tax or the reason, whatever else the header says.
+HARMLESS = re.compile(
+    r"ship|tax|vat|wrap|reason|details?$|name$|ids?$|type$|date$|code$|marital|customer|member|productstatus"
+)
 
 
 def words(header: str) -> list[str]:
@@ -153,6 +184,14 @@ def key(header: str) -> str:
     if parts[1:] and parts[-1] in CURRENCIES and parts[-1] != "r":
         parts = parts[: -2 if parts[-2] == "in" else -1]
     return re.sub("(in)?(percentage|percent|pct|%)", "%", "".join(parts))
+
+
+def looks_like(header: str) -> str | None:
+    """Whether a header suggests a price, a discount, a status or a variant."""
+    name = "".join(words(header[:200]))
+    if HARMLESS.search(name):
+        return None
+    return next((kind for kind, sign in reversed(LOOKS.items()) if sign.search(name)), None)
 
 
 @cache

@@ -13,30 +13,31 @@ from rebatelab.sales.columns.roles import (
     AUTO,
     DATES,
     DISCOUNTS,
+    KEY,
     MONEY,
     NAMES,
+    NOT_OF_THE_SALE,
+    OTHER_KEY,
     SKU,
+    VALIDITY,
     key,
     keys,
+    looks_like,
     words,
 )
-from rebatelab.sales.columns.search import PERSONAL, Search
-from rebatelab.sales.columns.unused import MAX_NAMED, looks_like
+from rebatelab.sales.columns.search import PERSONAL, Search, with_role
 from rebatelab.sales.columns.wide import WIDE, is_wide
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.sheet import Sheet
 
 MAX_SPARE = 30
-SECOND_DISCOUNT = re.compile("(?!is|has|.*ship).*(discounts?|savings|rebate)(amount|value)?")
+MAX_UNUSED = 40  # the columns without a role whose cells are looked at
 TIME = re.compile("(order|sale|transaction|purchase)?time(ofday)?")
-# Headers that could join two tables, and those of them that stand for something else than an order.
-KEY = re.compile("(id|no|nr|num|number|nummer|key|ref|reference|code)$|^name$")
-OTHER_KEY = re.compile(
-    "customer|client|buyer|user|store|shop|employee|staff|supplier|zip|post|phone"
-)
 STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
+_STATUS = """status statut estado situação stato stav durum durumu trạngthái tìnhtrạng tila állapot
+    статус состояние κατάσταση حالة סטטוס สถานะ 状态 狀態 ステータス 状態 상태"""
 STATUS = re.compile(
-    ".*(status|statut|estado)(code|name|text|description|commande|pedido)?|etat|stato|"
+    f".*({'|'.join(map(key, _STATUS.split()))})(?!.*(date|time|at$|id$|reason|note|by$)).*|etat|"
     "(order|payment|fulfil+ment|line|item|sale|transaction|delivery)?(state|stage|outcome|result)"
 )
 CANCELLED = re.compile(
@@ -45,10 +46,6 @@ CANCELLED = re.compile(
 FORM = re.compile(
     "(shoe|clothing|garment|item|product|pack|bottle|cup|drink|pizza|portion)(size|colou?r)|"
     "(product)?(variant|variation)id"
-)
-NOT_OF_THE_SALE = re.compile(
-    "customer|client|member|loyalty|marital|account|product|listing|stock|inventory|coupon|promo|"
-    "discount|subscription|review|tax|return|refund|cancel|dispute|warranty|mail|sync"
 )
 # What follows from a sale, or only identifies it, can neither explain nor group sales.
 NOT_SPARE = re.compile(
@@ -88,39 +85,11 @@ class SalesSearch(Search):
 
     def add_further(self, sheet: Sheet, headers: Sequence[str], found: dict[str, int]) -> None:
         """Among the columns still without a role, find names and spare ones, and list the rest."""
-        taken = {n for role, n in found.items() if not role.startswith("keep:")}
+        taken = with_role(found)
         free = {key(each): n for n, each in reversed(list(enumerate(headers))) if n not in taken}
-        labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
-        if labels and "name" not in found:
-            # Followed by a variant, even a bare "Name" is not the customer's.
-            beside = found.get("variant") == labels[0] + 1 and "product" not in self.given
-            found[("name" if "product" in found else "product") if beside else "label"] = labels[0]
-        coded = "product" in found and SKU.search(key(headers[found["product"]]))
-        for name, n in free.items():
-            if STATUS.fullmatch(name) and not NOT_OF_THE_SALE.search(name):
-                found[f"progress:{n}"] = n
-            elif CANCELLED.fullmatch(name):
-                found.setdefault("cancelled", n)
-            elif FORM.fullmatch(name) and sheet.layout is PLAIN and not coded:
-                found.setdefault("variant", n)
-        if self.options.timezone and (times := [n for k, n in free.items() if TIME.fullmatch(k)]):
-            found["time"] = times[0]
-        if "coupon" not in found and found.keys() & DISCOUNTS and sheet.layout is PLAIN:
-            seconds = [n for name, n in free.items() if SECOND_DISCOUNT.fullmatch(name)]
-            found |= {"coupon": seconds[0]} if seconds else {}
-        used = set(found.values())
-        for n, header in enumerate(headers):
-            if n in used or not header or PERSONAL.search(key(header)):
-                continue
-            sheet.unused.append(header)
-            if looks_like(header) and sum(r.startswith("unused") for r in found) < MAX_NAMED:
-                found[f"unused:{n}"] = n
-            plain = " ".join(words(header[:200]))
-            useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
-            if len(sheet.spare) < MAX_SPARE and not useless:
-                sheet.spare.append(header)
-                if AUTO in self.options.keep:
-                    found[f"keep:{header}"] = n
+        self._add_label(free, found)
+        self._add_marks(sheet, free, found)
+        self._list_unused(sheet, found)
         # Stores may run different promotions, which must not pass for personal discounts.
         plain_keys = {re.sub("(id|no|num|number|code|name)$", "", k): n for k, n in free.items()}
         if stores := [plain_keys[name] for name in keys(STORES) if name in plain_keys]:
@@ -128,6 +97,43 @@ class SalesSearch(Search):
         if self.partial and not ("units" in found and found.keys() & DATES and "product" in found):
             links = [n for k, n in free.items() if KEY.search(k) and not OTHER_KEY.search(k)]
             found |= {f"link:{n}": n for n in links}
+
+    def _add_label(self, free: Mapping[str, int], found: dict[str, int]) -> None:
+        labels = [free[name] for name in keys(NAMES["name"] + ", name") if name in free]
+        if labels and "name" not in found:
+            # Followed by a variant, even a bare "Name" is not the customer's.
+            beside = found.get("variant") == labels[0] + 1 and "product" not in self.given
+            found[("name" if "product" in found else "product") if beside else "label"] = labels[0]
+
+    def _add_marks(self, sheet: Sheet, free: Mapping[str, int], found: dict[str, int]) -> None:
+        """Statuses, variants and times, whose headers follow a pattern more than a list."""
+        coded = "product" in found and SKU.search(key(sheet.listed[found["product"]]))
+        for name, n in free.items():
+            is_status = STATUS.fullmatch(name) or VALIDITY.fullmatch(name)
+            if is_status and not NOT_OF_THE_SALE.search(name):
+                found[f"progress:{n}"] = n
+            elif CANCELLED.fullmatch(name):
+                found.setdefault("cancelled", n)
+            elif FORM.fullmatch(name) and sheet.layout is PLAIN and not coded:
+                found.setdefault("variant", n)
+            elif TIME.fullmatch(name) and self.options.timezone:
+                found.setdefault("time", n)
+
+    def _list_unused(self, sheet: Sheet, found: dict[str, int]) -> None:
+        """Under headers of its own, any column of a file may turn out to have a role."""
+        used = set(found.values())
+        for n, header in enumerate(sheet.listed):
+            if n in used or not header or PERSONAL.search(key(header)):
+                continue
+            sheet.unused.append(header)
+            if looks_like(header) or (sheet.layout is PLAIN and len(sheet.unused) <= MAX_UNUSED):
+                found[f"unused:{n}"] = n
+            plain = " ".join(words(header[:200]))
+            useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
+            if len(sheet.spare) < MAX_SPARE and not useless:
+                sheet.spare.append(header)
+                if AUTO in self.options.keep:
+                    found[f"keep:{header}"] = n
 
     def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
         found, present = sheet.headers.keys(), [key(header) for header in headers]
@@ -141,7 +147,8 @@ class SalesSearch(Search):
                         "cannot support a fit. Export order lines with their discounts instead."
                     )
         needs = {"product": ("product",), "date": DATES, "units": ("units",), "price": MONEY}
-        if missing := [need for need, roles in needs.items() if not found & roles]:
+        missing = [need for need, roles in needs.items() if not found & roles]
+        if missing and not (missing == ["price"] and sheet.unused):  # its cells may show the price
             hint = ""
             if "order" in found and missing == ["date"]:
                 hint = (

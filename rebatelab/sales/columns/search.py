@@ -52,6 +52,7 @@ class Search:
             if len(several) != 1 and role not in SEVERAL:
                 raise SalesError(f"The role {role} takes one column, but has {len(several)}.")
             given |= {f"{role}:{n}".removesuffix(":0"): str(h) for n, h in enumerate(several)}
+        given |= {f"leave:{header}": header for header in self.options.left_out}
         return given | {f"keep:{name}": name for name in self.options.keep if name != AUTO}
 
     @cached_property
@@ -69,39 +70,10 @@ class Search:
         """An empty sheet for a file with these headers, and the position of each role's column."""
         present = [key(header) for header in headers]
         layout = next((each for each in self.layouts if fits(each, present)), PLAIN)
-        sheet = Sheet(name, layout, {}, any(map(PERSONAL.search, present)), self.notes)
-        found = {}
-        for role, header in self.given.items():
-            places = [n for n, each in enumerate(headers) if each == header.strip()]
-            places = places or [n for n, each in enumerate(present) if each == key(header) != ""]
-            if places:
-                found[role] = _only(sheet, headers, places)
-        sheet.listed = headers
-        if not self.partial:
-            self.check_given(sheet)
-
-        taken = {n for role, n in found.items() if not role.startswith("keep:")}
-        settled = {role for family in FAMILIES if found.keys() & family for role in family}
-        settled |= found.keys() | ({"name"} if "product" in found else set())
-        names = dict(self.names)
-        if layout is PLAIN:
-            present = self.read_as(headers)
-        else:
-            names = {role: names[role] for role in ANYWHERE} | dict(layout.columns)
-        for role, listed in names.items():
-            groups = [
-                [n for n, each in enumerate(present) if each == wanted and n not in taken]
-                for wanted in dict.fromkeys(keys(listed))
-                if wanted and wanted in present and role not in settled
-            ]
-            if role in EXTRAS:  # a "Product ID" is the parent only beside a SKU, for one
-                used = {n for each, n in found.items() if not each.startswith("keep:")}
-                groups = [[n for n in group if n not in used] for group in groups]
-            if groups := [_without_tax(headers, group) for group in groups if group]:
-                if role not in EXTRAS:
-                    _only(sheet, headers, groups[0])
-                found |= _choose(sheet, role, headers, [n for group in groups for n in group])
-
+        private = any(map(PERSONAL.search, present))
+        sheet = Sheet(name, layout, {}, private, self.notes, listed=headers)
+        found = self._named_by_user(sheet)
+        self._add_known(sheet, found)
         if "product" not in found and "name" in found:
             found["product"] = found.pop("name")
         self.add_further(sheet, headers, found)
@@ -110,6 +82,37 @@ class Search:
         if not self.partial:
             self.check(sheet, headers)
         return sheet, found
+
+    def _named_by_user(self, sheet: Sheet) -> dict[str, int]:
+        found, headers = {}, sheet.listed
+        for role, header in self.given.items():
+            places = [n for n, each in enumerate(headers) if each == header.strip()]
+            places = places or [
+                n for n, each in enumerate(headers) if key(each) == key(header) != ""
+            ]
+            if places:
+                found[role] = _only(sheet, headers, places)
+        if not self.partial:
+            self.check_given(sheet)
+        return found
+
+    def _add_known(self, sheet: Sheet, found: dict[str, int]) -> None:
+        """Give each role that the user has left open the best header that it has in the file."""
+        headers, names = sheet.listed, dict(self.names)
+        present = self.read_as(headers) if sheet.layout is PLAIN else list(map(key, headers))
+        if sheet.layout is not PLAIN:
+            names = {role: names[role] for role in ANYWHERE} | dict(sheet.layout.columns)
+        settled = {role for family in FAMILIES if found.keys() & family for role in family}
+        settled |= found.keys() | ({"name"} if "product" in found else set())
+        named = with_role(found)
+        for role in (role for role in names if role not in settled):
+            # A "Product ID" is the parent only beside a SKU, for one.
+            taken = with_role(found) if role in EXTRAS else named
+            if groups := _called(names[role], present, taken):
+                groups = [_without_tax(headers, group) for group in groups]
+                if role not in EXTRAS:
+                    _only(sheet, headers, groups[0])
+                found |= _choose(sheet, role, headers, [n for group in groups for n in group])
 
     def read_as(self, headers: Sequence[str]) -> list[str]:
         """The key that each header counts as, in a file that is in no shop's layout."""
@@ -146,6 +149,18 @@ class Search:
             f"found no column for {' or '.join(roles)}. {_listing(headers)} "
             f"Name each with {mapping(roles[0])}.{hint}"
         )
+
+
+def with_role(found: Mapping[str, int]) -> set[int]:
+    """The columns that have a role. Keeping a column, or leaving rows out by it, is none."""
+    return {n for role, n in found.items() if not role.startswith(("keep:", "leave:"))}
+
+
+def _called(names: str, present: Sequence[str], taken: set[int]) -> list[list[int]]:
+    """For each of these names that free columns have, the places of those columns."""
+    wanted = [name for name in dict.fromkeys(keys(names)) if name and name in present]
+    groups = ([n for n, k in enumerate(present) if k == name and n not in taken] for name in wanted)
+    return [group for group in groups if group]
 
 
 def _only(sheet: Sheet, headers: Sequence[str], places: list[int]) -> int:

@@ -13,10 +13,9 @@ from rebatelab.sales.columns.roles import key
 from rebatelab.sales.options import Options
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.values.numbers import read_if_numbers, read_numbers
-from rebatelab.sales.values.text import EMPTY, matches, text
+from rebatelab.sales.values.text import EMPTY, NO, YES, matches, text
 
 GROUP = re.compile(r"(store|shop|location|branch|outlet|region|channel)(id|no|number|code)?")
-YES, NO = "true|yes|y|x|on|ja|oui|si", "false|no|n|off|0|nein|non"
 # A column of up to this many labels, one of which means "none", is read as a flag.
 MAX_FLAG_LABELS = 12
 

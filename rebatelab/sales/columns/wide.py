@@ -29,7 +29,7 @@ PERIODS = (
     ("month", rf"(?:{_YEAR}{_GAP})?(?P<month>[^\W\d_]{{3,}})(?:{_GAP}(?:\d\d){{1,2}})?"),
 )
 PATTERNS = [(unit, re.compile(rf"(?i)(?<![^\W_])(?:{form})(?![^\W_])")) for unit, form in PERIODS]
-WEEK_OF = re.compile(r"(?i)\b(w/[ce]|week( (of|starting|ending|commencing|beginning))?)\b")
+WEEK_OF = re.compile(r"(?i)\b(w/[ce]|week( (of|starting|end|ending|commencing|beginning))?)\b")
 MEASURES = {name for role in NUMERIC & NAMES.keys() for name in keys(NAMES[role])}
 IDENTITIES = {name for role in ("product", "name", "variant") for name in keys(NAMES[role])}
 IDENTITIES |= {"store", "location", "storeid"}
@@ -40,7 +40,10 @@ def _period(header: str) -> tuple[str, str, str] | None:
     for unit, pattern in PATTERNS:
         for found in pattern.finditer(header[:80]):
             if "month" not in pattern.groupindex or is_month(found["month"]):
-                rest = WEEK_OF.sub("", header[: found.start()] + header[found.end() :])
+                rest = header[: found.start()] + header[found.end() :]
+                if unit == "date" and re.search(r"(?i)\b(w/e|week end(ing)?)\b", rest):
+                    unit = "week ending"
+                rest = WEEK_OF.sub("", rest)
                 return unit, found[0].replace("_", "-"), rest.strip(" _-:.,/")
     return None
 
@@ -135,5 +138,5 @@ def _named_measure(name: str) -> str:
 
 def _explain(sheet: Sheet, problem: str) -> NoReturn:
     units = [found[0] for found in map(_period, sheet.headers.values()) if found]
-    unit = "week or day" if units[0] == "date" else units[0]
+    unit = "week or day" if units[0] in ("date", "week ending") else units[0]
     sheet.fail(f"this table has a column per {unit}, {problem} {ADVICE}")

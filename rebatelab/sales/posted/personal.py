@@ -16,7 +16,7 @@ from rebatelab.sales.notes import Notes
 from rebatelab.sales.posted.offered import Lines, are_scattered, offered_rates
 from rebatelab.sales.posted.thresholds import candidate, threshold_of
 from rebatelab.sales.record import reading_of
-from rebatelab.sales.values.dates import period_of
+from rebatelab.sales.values.spans import period_of
 
 SAMPLE_LINES = 30_000  # enough to find a kind of discount, so that a clean file is soon done
 GLANCE_LINES = 10_000  # enough to see that a table has no threshold

@@ -1,14 +1,11 @@
-"""Lines that a rebate makes no sense for, and prices that cannot be the product's."""
-
-from collections.abc import Callable
+"""Lines that a rebate makes no sense for: gift cards, shipping, fees and tips."""
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, Mask, ranges
+from rebatelab.arrays import Mask
 from rebatelab.errors import Note, option
 from rebatelab.sales.notes import Notes
-from rebatelab.sales.rows.periods import nearest
 
 # A name counts by its head noun, which comes last: a "gift card holder" is a holder.
 _SPEED = (
@@ -45,10 +42,6 @@ HINT = "|".join(
     ]
 )
 BUNDLE = r".*\b(with|for|and|plus|incl|including|no) .*(gift|fee|donation).*"
-
-ODD_RATIO = 1.5  # a gap this wide between a product's prices is no ordinary change
-ABSURD_RATIO = 4.0  # and one this wide is none even if the next line repeats it
-FEW_LINES, FEW_SHARE = 3, 0.01  # at most this many lines, or this share of them, are "a few"
 
 
 def are_non_goods(names: pd.Index) -> Mask:
@@ -103,77 +96,3 @@ def only_goods(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     )
     notes.add(Note(text, worth.sum()), len(left))
     return lines[~other]
-
-
-def without_odd_prices(
-    lines: pd.DataFrame, place: Callable[[int], str], notes: Notes
-) -> pd.DataFrame:
-    """Give the few lines whose price stands far from the product's others its nearest price.
-
-    `place` says where the line with a label is in its file.
-    """
-    product, price = lines["product"].array.codes, lines["price"].to_numpy()
-    rows = np.flatnonzero(_have_far_prices(product, price)[product] & (price > 0))
-    if not len(rows):
-        return lines
-    some = lines.iloc[rows].sort_values(["product", "date"], kind="stable")
-    product = some["product"].array.codes
-    price, rate = some["price"].to_numpy(), some["rate"].to_numpy()
-    gap = _gap_to_the_rest(product, price)
-    # In a file of prices paid, a low one is a rebate.
-    gap[np.isnan(rate) & (gap < 0) & (gap > -np.log(2 * ABSURD_RATIO))] = 0
-    again = (np.diff(product) == 0) & (gap[1:] * gap[:-1] > 0)
-    repeated = np.append(again, False) | np.append(False, again)
-    odd = (gap != 0) & (~repeated | (np.abs(gap) >= np.log(ABSURD_RATIO)))
-    if not odd.any():
-        return lines
-
-    usual = nearest(some, np.where(odd, np.nan, price))[odd]
-    price, rate, labels = price[odd], rate[odd], some.index[odd]
-    # Where the amount paid is an ordinary one, the rate came from the wrong price.
-    paid = price * (1 - rate)
-    rate = np.where(paid < np.minimum(ODD_RATIO * usual, price / 2), 1 - paid / usual, rate)
-    stakes = np.abs(price - usual) * some["units"].to_numpy()[odd]
-    worst = int(stakes.argmax())
-    text = (
-        "Took the product's usual price in {} with a price far from all its others, such as "
-        f'{price[worst]:,.2f} for "{some["product"][labels[worst]]}" in {place(labels[worst])}, '
-        f"where {usual[worst]:,.2f} is usual."
-    )
-    notes.add(Note(text, stakes.sum()), len(labels))
-    lines = lines.copy(deep=False)
-    lines.loc[labels, ["price", "rate"]] = np.c_[usual, np.maximum(rate, 0).round(12)]
-    return lines
-
-
-def _have_far_prices(product: Ints, price: Floats) -> Mask:
-    """By product: whether its prices differ enough for one to be odd."""
-    highest, lowest = np.zeros(int(product.max()) + 1), np.full(int(product.max()) + 1, np.inf)
-    if not price.min() > 0:
-        product, price = product[price > 0], price[price > 0]
-    np.maximum.at(highest, product, price)
-    np.minimum.at(lowest, product, price)
-    return highest >= ODD_RATIO * lowest
-
-
-def _gap_to_the_rest(product: Ints, price: Floats) -> Floats:
-    """For the few prices beyond a wide gap, the log ratio to the product's median; else 0."""
-    order = np.lexsort((price, product))
-    logs = np.log(price[order])
-    starts = np.flatnonzero(np.diff(product[order], prepend=-1))
-    lines = np.diff(starts, append=len(order))
-    low, median, high = (
-        logs[starts + np.rint(q * (lines - 1)).astype(int)] for q in (0.3, 0.5, 0.7)
-    )
-    wide = np.log(ODD_RATIO) + 3 * (high - low)
-    few = np.minimum(np.maximum(FEW_LINES, FEW_SHARE * lines), lines // 4).astype(int)
-    owner, depth = np.repeat(np.arange(len(starts)), few), ranges(0 * few, few)
-    gap = np.zeros(len(order))
-    for inward, ends in ((1, starts), (-1, starts + lines - 1)):
-        at = ends[owner] + inward * depth
-        beyond = np.abs(logs[at + inward] - logs[at]) >= wide[owner]
-        deepest = np.full(len(starts), -1)
-        np.maximum.at(deepest, owner[beyond], depth[beyond])
-        odd = depth <= deepest[owner]
-        gap[order[at[odd]]] = logs[at[odd]] - median[owner[odd]]
-    return gap

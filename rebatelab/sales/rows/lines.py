@@ -6,15 +6,21 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Mask, ratio
-from rebatelab.sales.amounts.discounts import exact, from_own_lines, set_aside_flag
-from rebatelab.sales.amounts.money import price_and_rate
-from rebatelab.sales.amounts.quantities import read_cost
-from rebatelab.sales.amounts.reconcile import TIP
+from rebatelab.sales.amounts.ledger import PER_LINE, exact
+from rebatelab.sales.amounts.reconcile import price_and_rate
+from rebatelab.sales.amounts.sheets import (
+    TIP,
+    find_order,
+    from_own_lines,
+    read_cost,
+    set_aside_flag,
+)
 from rebatelab.sales.columns.roles import AIDS, CURRENCIES, DATES, MONEY, NUMERIC, SKU, key
-from rebatelab.sales.columns.spare import NO, kept, read_stock
+from rebatelab.sales.columns.spare import kept, read_stock
 from rebatelab.sales.columns.unused import find_idle
-from rebatelab.sales.options import Options
+from rebatelab.sales.options import Options, leaving_out, mapping
 from rebatelab.sales.rows.periods import nearest
+from rebatelab.sales.rows.statuses import RETURNS, drop_unsold, show_unknown, status_roles
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.values.clock import move_to_zone, offer_zone, read_clock
 from rebatelab.sales.values.dates import date_role, read_dates, without_times
@@ -22,14 +28,8 @@ from rebatelab.sales.values.numbers import COUNTS, read_if_numbers, read_numbers
 from rebatelab.sales.values.text import EMPTY, matches, spelled, text, tidy
 
 TOTAL = r"\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|合計)\W*"
-CANCELLED = (
-    r"(.*[\W_])?(cancell?ed|cancellation|cancel|void|voided|failed|declined|expired|rejected|"
-    r"abandoned|deleted|storniert|annul[ée]e?|(cancel|anul)ad[oa]|geannuleerd)([\W_].*)?"
-)
-STILL_SOLD = r"(not|non|never|partial|partially|partly)\b.*|.*cancel\w* (request|reject|declin).*"
-NOT_CANCELLED = rf"{EMPTY}|{NO}|f|nee|not .*|active|valid|ok|[0 .,:-]+"
-RETURNED = r"(fully )?(refund|refunded|return|returned|credit note|chargeback)\W*"
-RETURNS = "of returns or refunds; the sales that they undo still count"
+# To lose this share of the rows stops the read. Side orders at a price of 0 may be as many again.
+LARGE_PART = 0.25
 # What is known of a line, but not of a product's day, and so stays out of the sales table.
 LINE_ONLY = (
     "order",
@@ -105,41 +105,44 @@ def keep_sales(sheet: Sheet, options: Options) -> None:
     (read_clock if options.timezone else offer_zone)(sheet, role)
     sheet.cells[role] = without_times(sheet.cells[role])
     drop_rows_without_data(sheet)
-    statuses = sheet.roles("status") + sheet.roles("progress")
-    for each in ("order", "currency", "cancelled", "category", *statuses):
+    for each in ("order", "currency", "category", *status_roles(sheet)):
         if each in sheet:
             sheet.cells[each] = text(sheet.cells[each])
-    if "order" in sheet:  # many exports give an order's facts on its first line only
-        for each in (role, "clock", "currency", "cancelled", *statuses):
-            if each in sheet and sheet.cells[each].hasnans:
-                column, orders = sheet.cells[each], sheet.orders()
-                first_only = column[pd.Index(orders).duplicated()].isna().all()
-                of_order = each in (role, "clock") or (first_only and each in statuses)
-                if of_order or (sheet.layout.shop and not each.startswith("progress")):
-                    sheet.cells[each] = column.fillna(column.groupby(orders).transform("first"))
+    if "order" in sheet:
+        _fill_orders(sheet, role)
 
     dates, products = sheet.cells[role], sheet.cells["product"]
     undated = matches(dates, EMPTY, empty=True)
     totals = matches(dates, TOTAL) | (undated & matches(products, TOTAL, empty=True))
     sheet.drop(totals, "of totals")
+    drop_unsold(sheet, options)
+    _drop_empty(sheet, role, matches(sheet.cells[role], EMPTY, empty=True))
+    _drop_empty(sheet, "product", sheet.cells["product"].isna().to_numpy())
 
-    def flagged(pattern: str) -> Mask:
-        flags = [matches(sheet.cells[each], pattern) for each in sheet.roles("status")]
-        return np.any([np.zeros(len(sheet.cells), bool), *flags], axis=0)
 
-    cancelled = np.zeros(len(sheet.cells), bool)
-    for each in statuses:
-        says = matches(sheet.cells[each], CANCELLED) & ~matches(sheet.cells[each], STILL_SOLD)
-        cancelled |= says
-        if each.startswith("progress") and not says.any():  # a "State" may as well be Ohio
-            sheet.forget(each)
-    if "cancelled" in sheet:
-        cancelled |= ~matches(sheet.cells["cancelled"], NOT_CANCELLED, empty=True)
-    sheet.drop(cancelled, "of cancelled orders")
-    # A refunded Shopify order is the sale itself, not a further line that undoes it.
-    sheet.drop(flagged("refund\\W*" if sheet.layout.shop else RETURNED), RETURNS)
-    empty = matches(sheet.cells[role], EMPTY, empty=True) | sheet.cells["product"].isna().to_numpy()
-    sheet.drop(empty, EMPTIES, odd=True)
+def _fill_orders(sheet: Sheet, date: str) -> None:
+    """Many exports give an order's facts on its first line only."""
+    statuses = [role for role in status_roles(sheet) if role != "cancelled"]
+    for role in (date, "clock", "currency", "cancelled", *statuses):
+        if role in sheet and sheet.cells[role].hasnans:
+            column, orders = sheet.cells[role], sheet.orders()
+            first_only = column[pd.Index(orders).duplicated()].isna().all()
+            of_order = role in (date, "clock") or (first_only and role in statuses)
+            if of_order or (sheet.layout.shop and not role.startswith(("progress", "leave"))):
+                sheet.cells[role] = column.fillna(column.groupby(orders).transform("first"))
+
+
+def _drop_empty(sheet: Sheet, role: str, rows: Mask, sales: Mask | bool = True) -> None:
+    """Leave out rows that lack a needed cell, unless many of them look like `sales`."""
+    if not rows.any():
+        return
+    header = sheet.headers[role]
+    filled = [r for r in sheet.roles("unused") if sheet.cells[r][rows].notna().mean() > 0.9]
+    others = ", ".join(f'"{sheet.headers[each][:40]}"' for each in filled[:8])
+    how = f"If another column has it ({others}), pass {mapping(role)}. " * bool(others)
+    problem = f"is empty in them. {how}If they are no sales, pass {leaving_out(header, '')}."
+    sheet.refuse_loss(rows & sales, header, problem, LARGE_PART)
+    sheet.drop(rows, EMPTIES, odd=True)
 
 
 def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataFrame:
@@ -151,6 +154,7 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
     read_numbers(sheet, [role for role in sheet.cells if role in NUMERIC], options.decimal)
     for role in AIDS:
         read_if_numbers(sheet, role, options.decimal)
+    find_order(sheet, options)
     read_cost(sheet, options)
     further = {role: kept(sheet, role, options) for role in sheet.roles("keep")}
     sheet.cells = sheet.cells.assign(**further)
@@ -162,36 +166,50 @@ def read_lines(sheet: Sheet, options: Options, elsewhere: set[bool]) -> pd.DataF
         _check_products(sheet)
     _restore_returned(sheet)
     from_own_lines(sheet)
-
-    sheet.drop(sheet["units"] < 0, RETURNS)
-    for role in (role for role in MONEY if role in sheet):
-        if role == "regular" and "rate" in sheet:
-            sheet.refuse(
-                sheet[role] < 0, role, "is below 0. Correct it; a return has units below 0."
-            )
-        if not (role in ("net", "total") and ("gross" in sheet or "returns" in sheet)):
-            sheet.drop(sheet[role] < 0, RETURNS)
-    sheet.drop(np.isnan(sheet["units"]), EMPTIES, odd=True)
+    _drop_returns(sheet)
+    amounts = [np.abs(sheet[role]) > 0 for role in PER_LINE if role in sheet]
+    _drop_empty(sheet, "units", np.isnan(sheet["units"]), np.any(amounts, 0) | ("order" in sheet))
     if len(sheet.cells):
-        price, rate = price_and_rate(sheet, options)
-        find_idle(sheet, price, rate)
-        for role, values in (("price", price), ("rate", rate)):
-            sheet.cells[role] = pd.Series(values, sheet.cells.index, copy=False)
-        if "order" in sheet:
-            sheet.drop(sheet["units"] == 0, "of orders with a quantity of 0")
-        sheet.drop((sheet["units"] > 0) & np.isnan(sheet["price"]), EMPTIES, odd=True)
-        free = ((sheet["units"] > 0) & (sheet["price"] == 0)) | (sheet["rate"] >= 1)
-        sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%", odd=True)
-        if "posted_rate" in sheet:
-            posted = sheet["posted_rate"] / (100 if "%" in sheet.units["posted_rate"] else 1)
-            problem = "is not a rate. Write a fraction from 0 to below 1, like 0.1."
-            sheet.refuse((posted < 0) | (posted >= 1), "posted_rate", problem)
-            sheet.cells["posted_rate"] = np.where(np.isnan(posted), sheet["rate"], posted)
+        show_unknown(sheet, options)
+        _read_prices(sheet, options)
     sheet.forget(*(r for r in ("category", "cost") if r in sheet and sheet.cells[r].isna().all()))
     roles = ["product", "date", "price", "rate", "units", "category", "cost", "posted_rate"]
-    roles += ["in_stock", "compare", *LINE_ONLY, *further]
+    roles += ["in_stock", "compare", *LINE_ONLY, *sheet.roles("keep")]
     lines = sheet.cells[[role for role in roles if role in sheet]]
     return lines.assign(order=sheet.orders().astype(float)) if "order" in sheet else lines
+
+
+def _drop_returns(sheet: Sheet) -> None:
+    if "regular" in sheet and "rate" in sheet:
+        problem = "is below 0. Correct it; a return has units below 0."
+        sheet.refuse((sheet["regular"] < 0) & ~(sheet["units"] < 0), "regular", problem)
+    for role in (role for role in ("units", *MONEY) if role in sheet):
+        if not (role in ("net", "total") and ("gross" in sheet or "returns" in sheet)):
+            problem = "is below 0 in them, as in a return. Write sales as positive numbers."
+            sheet.refuse_loss(sheet[role] < 0, sheet.headers[role], problem, 2 * LARGE_PART)
+            sheet.drop(sheet[role] < 0, RETURNS)
+
+
+def _read_prices(sheet: Sheet, options: Options) -> None:
+    """Fill `price` and `rate`, and leave out the lines for which nothing was paid."""
+    price, rate = price_and_rate(sheet, options)
+    base = next(role for role in ("price", "gross", "paid", "net") if role in sheet.headers)
+    find_idle(sheet)
+    for role, values in (("price", price), ("rate", rate)):
+        sheet.cells[role] = pd.Series(values, sheet.cells.index, copy=False)
+    if "order" in sheet:
+        sheet.drop(sheet["units"] == 0, "of orders with a quantity of 0")
+    _drop_empty(sheet, base, (sheet["units"] > 0) & np.isnan(sheet["price"]))
+    unpriced, header = (sheet["units"] > 0) & (sheet["price"] == 0), sheet.headers[base]
+    problem = f"is 0 in them. If they were free, pass {leaving_out(header, '0')}."
+    sheet.refuse_loss(unpriced, header, problem, 2 * LARGE_PART)
+    free = unpriced | (sheet["rate"] >= 1)
+    sheet.drop(free, "of free items, with a price of 0 or a rebate of 100%", odd=True)
+    if "posted_rate" in sheet:
+        posted = sheet["posted_rate"] / (100 if "%" in sheet.units["posted_rate"] else 1)
+        problem = "is not a rate. Write a fraction from 0 to below 1, like 0.1."
+        sheet.refuse((posted < 0) | (posted >= 1), "posted_rate", problem)
+        sheet.cells["posted_rate"] = np.where(np.isnan(posted), sheet["rate"], posted)
 
 
 def _read_labels(sheet: Sheet) -> None:

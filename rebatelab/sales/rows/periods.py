@@ -4,21 +4,18 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.errors import ON_COMMAND_LINE, SalesError, count, option
+from rebatelab.errors import ON_COMMAND_LINE, SalesError, count
 from rebatelab.sales.notes import Notes
-from rebatelab.sales.values.dates import period_of
+from rebatelab.sales.values.spans import period_of
 from rebatelab.sales.values.text import spelled
 
 PERIODS = ("day", "week", "month")
-WINDOW_DAYS = {"day": 56, "week": 56, "month": 124}
 RATES = ("rate", "posted_rate")
-# Given enough days with a sale, a price reached on no more than this share of them is not regular.
-ODD_SHARE, ENOUGH_DAYS = 0.07, 8
 DAY = 86_400_000_000  # in the microseconds of the date column
 
 
 def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Give a price to rows without sales that have none, and infer regular prices if asked to."""
+    """Give a price to rows without sales that have none."""
     if (unpriced := ~(lines["price"] > 0)).any():
         lines = lines.assign(price=nearest(lines, lines["price"].mask(unpriced).to_numpy()))
         if lost := int(lines["price"].isna().sum()):
@@ -28,41 +25,10 @@ def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         lines = lines.dropna(subset="price")
         if not len(lines):
             raise SalesError("No row has a sale or a price. Check the quantity and price columns.")
-    if not lines["rate"].to_numpy().any():
-        _offer_inference(lines, notes)
-    elif lines["rate"].hasnans:
-        lines = lines.sort_values(["product", "date"], ignore_index=True)
-        rows = lines[lines["rate"].isna()]
-        period, paid = period_of(rows["date"]), rows["price"].to_numpy()
-        regular = infer_regular(rows["product"].cat.codes.to_numpy(), _days(rows), paid, period)
-        lines.loc[rows.index, ["price", "rate"]] = np.c_[regular, (1 - paid / regular).round(12)]
-        notes.add(
-            "The regular price was inferred from the price paid: a dip of under "
-            f"{WINDOW_DAYS[period]} days counts as a rebate, which gives one in "
-            f"{np.sum(regular > paid):,} of {count(len(paid), 'row')}."
-        )
     return lines
 
 
-def _offer_inference(lines: pd.DataFrame, notes: Notes) -> None:
-    """In a file without any discount, say if its prices themselves dip and come back."""
-    product, price = lines["product"].array.codes, lines["price"].to_numpy()
-    one = np.zeros(int(product.max()) + 1)
-    one[product] = price
-    if np.sum(one[product] != price) < ENOUGH_DAYS:
-        return
-    rows = lines[["product", "date", "price"]].sort_values(["product", "date"])
-    paid, period = rows["price"].to_numpy(), period_of(rows["date"])
-    dips = infer_regular(rows["product"].cat.codes.to_numpy(), _days(rows), paid, period) > paid
-    if dips.sum() >= max(ENOUGH_DAYS, ODD_SHARE * len(dips)):
-        notes.doubt(
-            "No line shows a discount, but in {} the price itself dips for a while. To count those "
-            f"as rebates, pass {option('infer_price', True)}.",
-            int(dips.sum()),
-        )
-
-
-def _days(lines: pd.DataFrame) -> Ints:
+def days_in(lines: pd.DataFrame) -> Ints:
     return lines["date"].to_numpy().view(np.int64) // DAY
 
 
@@ -90,7 +56,7 @@ def combine(
     lines: pd.DataFrame, period: str | None, week_one: pd.Timestamp | None, notes: Notes
 ) -> pd.DataFrame:
     """Sort, and make one row of each product's lines in a period."""
-    days = _days(lines)
+    days = days_in(lines)
     if period:
         days = _period_starts(days, period, week_one, notes)
         lines = lines.assign(date=(days * DAY).view("M8[us]"))
@@ -157,31 +123,6 @@ def _mean(values: Floats, weights: Floats, group: Ints, starts: Ints) -> Floats:
     lowest, known = np.fmin.reduceat(values, starts), ~np.isnan(values)
     excess = np.bincount(group, np.where(known, weights * (values - lowest[group]), 0))
     return lowest + ratio(excess, np.bincount(group, weights * known))
-
-
-def infer_regular(products: Ints, days: Ints, paid: Floats, period: str) -> Floats:
-    """The regular price behind each price paid, for rows sorted by product and day.
-
-    A price is a rebate when every stretch of `WINDOW_DAYS` around it has a higher one. So a dip
-    is filled in, while a lasting rise or cut is a new regular price.
-    """
-    window = WINDOW_DAYS[period]
-    clock = products.astype(np.int64) * (np.ptp(days) + 2 * window) + (days - days.min())
-    times, first, back = np.unique(clock, return_index=True, return_inverse=True)
-    daily = pd.Series(np.maximum.reduceat(paid, first), pd.to_datetime(times, unit="s"))
-    # Two odd prices a few weeks apart would make a rebate of everything between them.
-    around = daily.rolling(f"{2 * window}s", center=True, min_periods=ENOUGH_DAYS)
-    daily = daily.clip(upper=around.quantile(1 - ODD_SHARE, interpolation="higher"))
-    highest = daily.rolling(f"{window}s").max().to_numpy()
-    by_product = pd.Series(times).groupby(products[first])
-    # A stretch that begins before the product's history would miss a rebate at its start.
-    whole = (times - by_product.transform("min") >= window - 1) | (
-        times == by_product.transform("max")
-    )
-    ends = pd.Series(np.where(whole, highest, np.nan)[::-1], pd.to_datetime(-times[::-1], unit="s"))
-    lowest = ends.rolling(f"{window}s").min().to_numpy()[::-1]
-    regular = np.where(np.isnan(lowest), highest, lowest)[back]
-    return np.where(paid > regular * 0.995, paid, regular)  # smaller gaps are rounding
 
 
 def nearest(lines: pd.DataFrame, values: Floats) -> Floats:

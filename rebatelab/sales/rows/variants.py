@@ -8,10 +8,10 @@ import pandas as pd
 
 from rebatelab.arrays import Ints, ratio
 from rebatelab.errors import count, option
-from rebatelab.sales.amounts.discounts import exact
+from rebatelab.sales.amounts.ledger import exact
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.record import Lookup, Reading
-from rebatelab.sales.rows.periods import DAY, nearest
+from rebatelab.sales.rows.periods import days_in, nearest
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.values.text import EMPTY, spelled, text, tidy
 
@@ -84,7 +84,7 @@ def catalogue(lines: pd.DataFrame) -> pd.DataFrame:
 
 def _newest(lines: pd.DataFrame, role: str) -> Ints:
     """Each product's latest line that has `role`, or any line if none has. Faster than sorting."""
-    product, days = lines["product"].array.codes, lines["date"].to_numpy().view(np.int64) // DAY
+    product, days = lines["product"].array.codes, days_in(lines)
     stamps = (days - days.min() + 1) * lines[role].notna().to_numpy() * len(lines)
     latest = np.full(int(product.max()) + 1, -1)
     np.maximum.at(latest, product, stamps + np.arange(len(lines)))

@@ -13,7 +13,7 @@ from rebatelab.sales.values.text import text, tidy
 
 CLOCK = (
     r"(?i)(?:T|\b)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?\s*"
-    r"(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>[a-z]+/[a-z_]+|[a-z]{1,4}\b)?\s*"
+    r"(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?P<zone>[a-z]+/[a-z_]+|[a-z]{1,4}\b)?\s*"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
 # Hours ahead of UTC. Abbreviations that stand for several zones, such as IST, are not here.

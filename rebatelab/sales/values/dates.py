@@ -3,22 +3,19 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.errors import ON_COMMAND_LINE, SalesError, option
-from rebatelab.sales.columns.roles import DATES
-from rebatelab.sales.notes import Notes
+from rebatelab.arrays import Mask
+from rebatelab.errors import ON_COMMAND_LINE, option
+from rebatelab.sales.columns.roles import DATES, WEEK_END, key
 from rebatelab.sales.options import Options, mapping
 from rebatelab.sales.sheet import Sheet
+from rebatelab.sales.values.spans import period_of
 from rebatelab.sales.values.text import matches, text, tidy, used
 
-MAX_YEARS = 30
-MAX_GAP_YEARS = 5
-ODD_GAP_DAYS = 300
 WEEK_ONE = dt.date(2001, 1, 1)
 # English, German, French, Spanish and Dutch. Any start of a name that fits one month will do.
 MONTHS = """january januar janvier enero januari; february februar fevrier febrero februari;
@@ -30,7 +27,7 @@ FILLER = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|at|of|de|er|z|utc|[年月日년월일]"
 )
 TIME = (
-    r"(?i)(?:T|\b)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\b\.?)?"
+    r"(?i)(?:T|\b)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\b\.?)?"
     r"\s*(?:[a-z]+/[a-z_]+|z|utc|gmt|[a-z]{1,3}t\b)?\s*(?:[+-]\d\d?:?\d*)?\s*(?:[(\[].*)?|T\d{6}.*"
     r"| \d\d\.\d\d\.\d\d$"
 )
@@ -80,22 +77,31 @@ def _read(cell: str, monthly: bool) -> Either:
     if re.fullmatch(r"\d{6}" if monthly else r"(19|20)\d{6}(\d{6})?", cell):
         cell = f"{cell[:4]} {cell[4:6]} {cell[6:8]}"
     digits = re.findall(r"\d+", cell)
-    numbers = [int(part) for part in digits]
     names = re.findall(r"[^\W\d]+", unicodedata.normalize("NFC", cell))
     if names := [name for name in names if not FILLER.fullmatch(name)]:
-        months = _months(names[0])
-        if len(names) > 1 or len(months) != 1 or len(names[0]) < 3:
-            return None, None
-        if len(digits) == 1 and (monthly or len(digits[0]) == 4):
-            return (_date(numbers[0], months[0], 1),) * 2
-        if len(digits) == 2:
-            year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
-            return (_date(year, months[0], day),) * 2
-    elif len(digits) == 2 and sorted(map(len, digits))[1] == 4:
-        return (_date(max(numbers), min(numbers), 1),) * 2 if max(numbers) > 99 else (None, None)
-    elif len(digits) == 3 and len(digits[0]) == 4:
+        return (_with_month_name(names, digits, monthly),) * 2
+    return _in_digits(digits)
+
+
+def _with_month_name(names: list[str], digits: list[str], monthly: bool) -> dt.date | None:
+    months, numbers = _months(names[0]), [int(part) for part in digits]
+    if len(names) > 1 or len(months) != 1 or len(names[0]) < 3:
+        return None
+    if len(digits) == 1 and (monthly or len(digits[0]) == 4):
+        return _date(numbers[0], months[0], 1)
+    if len(digits) == 2:
+        year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
+        return _date(year, months[0], day)
+    return None
+
+
+def _in_digits(digits: list[str]) -> Either:
+    numbers = [int(part) for part in digits]
+    if len(digits) == 2 and max(map(len, digits)) == 4 and max(numbers) > 99:
+        return (_date(max(numbers), min(numbers), 1),) * 2
+    if len(digits) == 3 and len(digits[0]) == 4:
         return (_date(*numbers) if numbers[0] > 99 else None,) * 2
-    elif len(digits) == 3 and (len(digits[2]) == 2 or numbers[2] > 99):
+    if len(digits) == 3 and (len(digits[2]) == 2 or numbers[2] > 99):
         return _date(numbers[2], numbers[1], numbers[0]), _date(numbers[2], numbers[0], numbers[1])
     return None, None
 
@@ -134,69 +140,94 @@ def read_dates(sheet: Sheet, options: Options, elsewhere: set[bool]) -> None:
         days = _weeks(sheet, role, cells, options)
     else:
         days = _days(sheet, role, cells, options, elsewhere)
+        if WEEK_END.search(key(sheet.headers[role])) and (
+            len(days) < 2 or period_of(days) == "week"
+        ):
+            days = [day and day - dt.timedelta(6) for day in days]
+            sheet.notes.remarks.append(
+                f'"{sheet.headers[role]}" is the last day of a week. The table has its first.'
+            )
     sheet.cells["date"] = pd.Series(_spread(column, days, "M8[us]"), column.index, copy=False)
+
+
+def _marked(column: pd.Series, flags: list[bool]) -> Mask:
+    return _spread(column, flags, "bool") if any(flags) else np.zeros(len(column), bool)
 
 
 def _days(
     sheet: Sheet, role: str, cells: list[str], options: Options, elsewhere: set[bool]
 ) -> list[dt.date | None]:
-    def marked(flags: list[bool]) -> Any:
-        column = sheet.cells[role]
-        return _spread(column, flags, "bool") if any(flags) else np.zeros(len(column), bool)
-
-    pairs = [_read(cell, role == "month") for cell in cells]
-    bad = [not any(pair) for pair in pairs]
+    column, pairs = sheet.cells[role], [_read(cell, role == "month") for cell in cells]
     hint = f" For week numbers, pass {mapping('week', sheet.headers[role])}."
     hint *= all(len(cell) < 5 for cell in cells)
-    sheet.refuse(marked(bad), role, f"is not a date. Write it like 2026-03-31.{hint}")
+    bad = _marked(column, [not any(pair) for pair in pairs])
+    sheet.refuse(bad, role, f"is not a date. Write it like 2026-03-31.{hint}")
+    # The rows that can be read only with the day first, and only with the month first.
+    only = [_marked(column, [not pair[1 - n] for pair in pairs]) for n in (0, 1)]
+    day_first = options.day_first
+    if day_first is None:
+        _refuse_year_first(sheet, role, cells)
+        if only[0].any() or only[1].any():
+            _refuse_swapped(sheet, role, pairs, only[0] | only[1])
+            day_first = bool(only[0].sum() >= only[1].sum())
+        else:
+            day_first = _assumed_order(sheet, role, pairs, elsewhere)
+    order = "day first" if day_first else "month first"
+    problem = f"is not {order}, as the column is read. Write all one way."
+    sheet.refuse(only[bool(day_first)], role, problem)
+    if any(first != second for first, second in pairs):
+        sheet.notes.remarks.append(f"The dates of {sheet.name} were read {order}.")
+    return [pair[not day_first] for pair in pairs]
+
+
+def _refuse_year_first(sheet: Sheet, role: str, cells: list[str]) -> None:
+    """In 26-03-02, the part that changes least is more likely the year."""
     short = [re.fullmatch(r"(\d\d)\D\d\d?\D(\d\d)", cell) for cell in cells]
     heads, tails = ({int(found[n]) for found in short if found} for n in (1, 2))
-    if len(tails) > len(heads) and min(heads) > 12 and options.day_first is None:
+    if len(tails) > len(heads) and min(heads) > 12:
         sheet.refuse(
-            marked(list(map(bool, short))),
+            _marked(sheet.cells[role], list(map(bool, short))),
             role,
             "may start with its year. Write years in four digits, or pass "
             f"{option('day_first', True)} if it starts with its day.",
         )
 
-    only = [marked([not pair[1 - n] for pair in pairs]) for n in (0, 1)]
-    doubts = [pair for pair in pairs if all(pair) and pair[0] != pair[1]]
-    day_first = options.day_first
-    if day_first is None and (only[0].any() or only[1].any()):
-        day_first = bool(only[0].sum() >= only[1].sum())
-        # A spreadsheet in the wrong locale swaps what dates it can, and leaves the rest as text.
-        converted = [day for day, other in pairs if day and day == other and day.day != day.month]
-        days, months = {day.day for day in converted}, {day.month for day in converted}
-        if not doubts and len(months) > len(days) and max(days) <= 12:
-            sheet.refuse(
-                only[0] | only[1],
-                role,
-                "is text, while a spreadsheet seems to have swapped day and month in the "
-                "other dates. Use the export as it was before it was opened.",
-            )
-    elif day_first is None and doubts:
-        doubtful = marked([all(pair) and pair[0] != pair[1] for pair in pairs])
-        day_first = next(iter(elsewhere)) if len(elsewhere) == 1 else sheet.layout.day_first
-        if day_first is None:
-            one, other = pairs[sheet.cells[role].cat.codes.iloc[np.argmax(doubtful)]]
-            assert one and other
-            either = f"{one.day} {one:%B} or {other.day} {other:%B}"
-            other_way = "--month-first" if ON_COMMAND_LINE.get() else option("day_first", False)
-            how = f"Pass {option('day_first', True)} or {other_way}."
-            sheet.refuse(doubtful, role, f"could be {either}, and no other row settles it. {how}")
-        elif len(elsewhere) != 1:
-            sheet.doubt(
-                doubtful,
-                f"Read {{}} month first, as is usual in {sheet.layout.name}; "
-                f"if they are not, pass {option('day_first', True)}.",
-            )
-    order = "day first" if day_first else "month first"
-    sheet.refuse(
-        only[bool(day_first)], role, f"is not {order}, as the column is read. Write all one way."
+
+def _is_unclear(pair: Either) -> bool:
+    return all(pair) and pair[0] != pair[1]
+
+
+def _refuse_swapped(sheet: Sheet, role: str, pairs: list[Either], as_text: Mask) -> None:
+    """A spreadsheet in the wrong locale swaps what dates it can, and leaves the rest as text."""
+    converted = [day for day, other in pairs if day and day == other and day.day != day.month]
+    days, months = {day.day for day in converted}, {day.month for day in converted}
+    if len(months) > len(days) and max(days) <= 12 and not any(map(_is_unclear, pairs)):
+        sheet.refuse(
+            as_text,
+            role,
+            "is text, while a spreadsheet seems to have swapped day and month in the "
+            "other dates. Use the export as it was before it was opened.",
+        )
+
+
+def _assumed_order(sheet: Sheet, role: str, pairs: list[Either], elsewhere: set[bool]) -> bool:
+    """Whether the day comes first, where no cell shows it: by the other files, or by the layout."""
+    unclear = _marked(sheet.cells[role], list(map(_is_unclear, pairs)))
+    if len(elsewhere) == 1 or not unclear.any():
+        return True in elsewhere
+    if sheet.layout.day_first is None:
+        one, other = pairs[sheet.cells[role].cat.codes.iloc[np.argmax(unclear)]]
+        assert one and other
+        either = f"{one.day} {one:%B} or {other.day} {other:%B}"
+        other_way = "--month-first" if ON_COMMAND_LINE.get() else option("day_first", False)
+        how = f"Pass {option('day_first', True)} or {other_way}."
+        sheet.refuse(unclear, role, f"could be {either}, and no other row settles it. {how}")
+    sheet.doubt(
+        unclear,
+        f"Read {{}} month first, as is usual in {sheet.layout.name}; "
+        f"if they are not, pass {option('day_first', True)}.",
     )
-    if any(first != second for first, second in pairs):
-        sheet.notes.remarks.append(f"The dates of {sheet.name} were read {order}.")
-    return [pair[not day_first] for pair in pairs]
+    return bool(sheet.layout.day_first)
 
 
 def _weeks(sheet: Sheet, role: str, cells: list[str], options: Options) -> list[dt.date | None]:
@@ -230,42 +261,3 @@ def _weeks(sheet: Sheet, role: str, cells: list[str], options: Options) -> list[
             f"Pass {option('week_one', 'DATE')} for true dates."
         )
     return days
-
-
-def check_span(dates: Any, place: Callable[[int], str], notes: Notes | None) -> None:
-    """Stop a mistyped year, which would add years of days without sales to every product."""
-    days = np.sort(pd.unique(dates))
-    gaps = np.diff(days) / np.timedelta64(1, "D")
-    if not len(gaps):
-        return
-    at = int(gaps.argmax())
-    too_far = gaps[at] > 366 * MAX_GAP_YEARS or gaps.sum() > 366 * MAX_YEARS
-    if too_far or (notes and gaps[at] > ODD_GAP_DAYS):
-        apart = dates > days[at] if np.mean(dates > days[at]) <= 0.5 else dates <= days[at]
-        first = int(apart.argmax())
-        day, gap = dates[first].astype("M8[D]"), f"{gaps[at]:,.0f} days"
-        if too_far:
-            raise SalesError(
-                f"{place(first)}: the date {day} is {gap} or more from most of the others. Is its "
-                f"year mistyped? Dates may span {MAX_YEARS} years, "
-                f"with no gap over {MAX_GAP_YEARS}."
-            )
-        assert notes
-        sentence = f"A gap of {gap} sets {{}} apart from the rest. Is a year mistyped?"
-        notes.doubt(sentence, int(apart.sum()), place(first))
-
-
-def period_of(dates: Any) -> str:
-    """Whether `dates` are "day"s, "week"s or "month"s. Periods may be missing."""
-    days = pd.DatetimeIndex(pd.Series(dates).unique()).dropna().normalize().unique().sort_values()
-    gaps = np.asarray((days[1:] - days[:-1]).days)
-    if not len(gaps):
-        return "day"
-    whole_weeks = gaps % 7 == 0
-    if days.is_month_end.all() or (days.day == days.day[0]).all():
-        return "month"
-    # A report's first and last weeks are often cut short, as is the week of New Year.
-    inner = whole_weeks[1:-1] if len(gaps) > 4 else whole_weeks
-    if inner.mean() >= 0.9:
-        return "week"
-    return "month" if gaps.min() >= 25 and np.median(gaps) <= 35 else "day"

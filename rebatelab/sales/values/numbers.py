@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ import pyarrow as pa
 from rebatelab.arrays import Floats
 from rebatelab.errors import SalesError, option
 from rebatelab.sales.columns.roles import CURRENCIES
+from rebatelab.sales.notes import Notes
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.values.text import EMPTY, PADDING, distinct, tidy
 
@@ -83,6 +84,9 @@ def readings(column: pd.Series, decimal: str | None) -> Readings:
                 {".": pa.array(column).cast(pa.float64()).to_numpy(zero_copy_only=False)}
             )
     codes, cells = distinct(column)
+    if cells.dtype == "str" and cells.str.fullmatch(r"[0-9]{1,15}").all():
+        values = np.append(cells.astype(float), np.nan).take(codes)
+        return Readings({".": values, ",": values})
     point, comma, units = zip(*(_number(str(cell)) for cell in [*cells, ""]), strict=True)
     unit = pd.Series(pd.Categorical(units)[codes])
     return Readings({".": np.array(point)[codes], ",": np.array(comma)[codes]}, unit)
@@ -124,6 +128,20 @@ def read_if_numbers(sheet: Sheet, role: str, decimal: str | None) -> None:
             read_numbers(sheet, [role], decimal)
         except SalesError:
             sheet.set_aside(role)
+
+
+def numbers_in(sheet: Sheet, role: str, decimal: str | None) -> Floats | None:
+    """A column under an unknown header as numbers, if it is any. The sheet stays as it is."""
+    column = sheet.cells[role]
+    try:
+        for cells in (column.iloc[:: len(column) // 50 + 1], column):  # text shows in a few cells
+            copy = replace(sheet, cells=cells.to_frame("discount"), notes=Notes())
+            copy.headers, copy.units = {"discount": ""}, {}
+            read_numbers(copy, ["discount"], decimal)
+    except SalesError:
+        return None
+    sheet.units[role] |= copy.units.get("discount", set())
+    return None if column.dtype.kind == "b" else copy["discount"]
 
 
 def _decimal_mark(sheet: Sheet, role: str, column: Readings, shown: set[str]) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from rebatelab.arrays import Ints, Mask
 
 EMPTY = r"|-+|–|—|#?n/?a|nan|nat|null|none|\\n"
+YES, NO = "true|yes|y|x|on|ja|oui|si", "false|no|n|off|0|nein|non"
 PADDING = " \t\r\n\0\v\f\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff\xa0"
 
 
