@@ -16,7 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Floats, ratio
+from rebatelab.errors import SettingError
 from rebatelab.paper.customers import Customers
+from rebatelab.paper.dual_search import root
 from rebatelab.paper.engine import run
 from rebatelab.paper.market import Market
 from rebatelab.paper.policies import Fixed
@@ -61,6 +63,51 @@ def optimum(customers: Customers, budget: float) -> Optimum:
         wrl, rate = _exact(menus, budget) if len(menus) <= 2 else _bound(menus, budget)
         found.append((wrl, menus[0].entire_duration(budget, wrl) if len(menus) == 1 else wrl, rate))
     return Optimum(*map(np.array, zip(*found, strict=True)))
+
+
+def refuse_override(market: Market) -> None:
+    """What is best is worked out from equation 7, which a subclass may have replaced."""
+    for name in ("_choices", "_choices_on", "_units"):
+        if getattr(type(market), name) is not getattr(Market, name):
+            raise SettingError(
+                f"{type(market).__name__} overrides {name}, so its best rates are not known. "
+                "Give another kind of customer as Market(customer=...)."
+            )
+
+
+def best_expected(market: Market, budget: float, days: int, max_rate: float) -> Floats:
+    """The fixed rates with the most expected revenue, for one who knows only the market."""
+    refuse_override(market)
+    if market.customer is not None:
+        raise SettingError(
+            "best_rates knows only the paper's customer. For another, simulate finds the best "
+            'rates in hindsight: see study.rates.loc["Optimum"].'
+        )
+    price, visitors = (
+        market._each("price"),
+        market._by_shelf(market._visitors(np.arange(days))).sum(0),
+    )
+    dissimilarity = 1 - market.similarity
+
+    # At the optimum, price * (x − rate − dissimilarity / utility) is the same along a shelf.
+    def rates(x: Floats) -> Floats:
+        def at(common: Floats) -> Floats:
+            return np.clip(
+                x - ratio(dissimilarity, market._rate_utility, 1) - common / price, 0, max_rate
+            )
+
+        def excess(common: Floats) -> Floats:
+            buys, share = market._choices(at(common))
+            worth = market._by_shelf(share * price * (x - at(common)))
+            return common - (1 - dissimilarity * (1 - buys)) * worth
+
+        return at(root(excess, market._by_shelf(price), 1e-9 * market._by_shelf(price)))
+
+    def overspend(x: Floats) -> Floats:
+        rate = rates(x)
+        return np.prod(market._choices(rate), axis=0) * visitors @ (price * rate) - budget
+
+    return rates(root(overspend, np.ones(()), 1e-7 * budget))
 
 
 def _best_tried(customers: Customers, budget: float) -> Optimum:

@@ -17,9 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Ints, frozen, ratio, totals
+from rebatelab.arrays import Floats, Ints, frozen, totals
 from rebatelab.errors import SettingError, number
-from rebatelab.paper.dual_search import root
 from rebatelab.paper.visit import Customer, Visit, ask, remembered
 
 # For each field that may differ by product: its limits, and whether they are left out.
@@ -192,15 +191,6 @@ class Market:
             buys[:, n] = self._choices_on(today, rate[:, n], rate[:, :n].mT, paid)[0]
         return self._visitors(day) * buys
 
-    def _refuse_override(self) -> None:
-        """What is best is worked out from equation 7, which a subclass may have replaced."""
-        for name in ("_choices", "_choices_on", "_units"):
-            if getattr(type(self), name) is not getattr(Market, name):
-                raise SettingError(
-                    f"{type(self).__name__} overrides {name}, so its best rates are not known. "
-                    "Give another kind of customer as Market(customer=...)."
-                )
-
     def _past(self, days: int, rngs: list[np.random.Generator], rates: Any = None) -> Floats:
         """A learning period for each generator: (price, rate or units; trial; product; day)."""
         draws = np.array([rng.random((2, days, len(self.products))) for rng in rngs])
@@ -290,36 +280,7 @@ class Market:
         pandas.Series
             The rate by product.
         """
-        self._refuse_override()
-        if self.customer is not None:
-            raise SettingError(
-                "best_rates knows only the paper's customer. For another, simulate finds the best "
-                'rates in hindsight: see study.rates.loc["Optimum"].'
-            )
-        price, visitors = (
-            self._each("price"),
-            self._by_shelf(self._visitors(np.arange(days))).sum(0),
-        )
-        budget, dissimilarity = number("budget", budget, 0), 1 - self.similarity
+        from rebatelab.paper.hindsight import best_expected  # which needs this class
 
-        # At the optimum, price * (x − rate − dissimilarity / utility) is the same along a shelf.
-        def rates(x: Floats) -> Floats:
-            def at(common: Floats) -> Floats:
-                return np.clip(
-                    x - ratio(dissimilarity, self._rate_utility, 1) - common / price, 0, max_rate
-                )
-
-            def excess(common: Floats) -> Floats:
-                buys, share = self._choices(at(common))
-                worth = self._by_shelf(share * price * (x - at(common)))
-                return common - (1 - dissimilarity * (1 - buys)) * worth
-
-            return at(root(excess, self._by_shelf(price), 1e-9 * self._by_shelf(price)))
-
-        def overspend(x: Floats) -> Floats:
-            rate = rates(x)
-            return np.prod(self._choices(rate), axis=0) * visitors @ (price * rate) - budget
-
-        return pd.Series(
-            rates(root(overspend, np.ones(()), 1e-7 * budget)), self.products, name="rate"
-        )
+        rates = best_expected(self, number("budget", budget, 0), days, max_rate)
+        return pd.Series(rates, self.products, name="rate")

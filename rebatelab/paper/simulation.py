@@ -148,7 +148,7 @@ def sweep(
 def _check_market(market: object) -> None:
     if not isinstance(market, Market):
         raise SettingError(f"market is {market!r}, but must be a rebatelab.Market.")
-    market._refuse_override()
+    hindsight.refuse_override(market)
 
 
 def _lists(vary: Any) -> dict[str, list[Any]]:
