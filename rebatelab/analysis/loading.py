@@ -5,8 +5,20 @@ from typing import Any
 
 import pandas as pd
 
+from rebatelab.analysis.settings import part
 from rebatelab.errors import Note, SettingError, count, option, warn
-from rebatelab.sales import IN_MEMORY_ROWS, as_names, as_sales, is_folder, parts_of, read_sales
+from rebatelab.sales import (
+    IN_MEMORY_ROWS,
+    Options,
+    as_names,
+    as_sales,
+    is_folder,
+    mended,
+    parts_of,
+    read_products,
+    read_sales,
+    reading_of,
+)
 
 
 def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame | None:
@@ -25,7 +37,7 @@ def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame
         warn(Note(text, math.inf))
         return None
     keep = ["auto", *as_names(reading.get("keep")), *needed]
-    if isinstance(sales, pd.DataFrame) and not reading:
+    if isinstance(sales, pd.DataFrame) and reading.keys() <= {"schedule"}:
         about = sales.attrs.get("reading")
         if isinstance(about, dict) and (unused := about.get("unused")):
             text = (
@@ -34,6 +46,35 @@ def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame
                 'file itself, or read it with keep="auto".'
             )
             warn(Note(text, math.inf))
-        return as_sales(sales, keep)
+        return mended(as_sales(sales, keep), reading.get("schedule"))
     reading = reading | {"keep": keep}
     return read_sales(sales, **reading)
+
+
+def reading_keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `read_sales`, with the tables that bear on what the sales mean."""
+    reading = part(given, Options)
+    if given.get("schedule") is not None:
+        reading["schedule"] = given["schedule"]
+    if given.get("products") is not None and "replaced_by" in read_products(given["products"]):
+        reading["products"] = given["products"]
+    return reading
+
+
+def at_current_prices(sales: pd.DataFrame | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords, with today's price for each product that seems marked down for good.
+
+    A rebate off its former price would otherwise raise what the buyer pays.
+    """
+    current = pd.Series(reading_of(sales).get("marked_down", {}), dtype=float, name="price")
+    products = pd.DataFrame() if given.get("products") is None else read_products(given["products"])
+    current = current.drop(products.get("price", current[:0]).dropna().index, errors="ignore")
+    if current.empty:
+        return given
+    text = (
+        f"Planned {count(len(current), 'product')} from the marked-down price of today, such as "
+        f'"{current.index[0]}" from {current.iloc[0]:,.2f}. If it will rise again, give the '
+        f"price in {option('products')}."
+    )
+    warn(Note(text, math.inf))
+    return given | {"products": products.combine_first(current.rename_axis("product").to_frame())}

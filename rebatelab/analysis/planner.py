@@ -15,7 +15,7 @@ from rebatelab.analysis.allocation import allocate, budget_for
 from rebatelab.analysis.checks import checked
 from rebatelab.analysis.choices import Choices, choose
 from rebatelab.analysis.forecast import Forecast
-from rebatelab.analysis.loading import load
+from rebatelab.analysis.loading import at_current_prices, load, reading_keywords
 from rebatelab.analysis.record import Analysis, posted_rates
 from rebatelab.analysis.settings import (
     PLAN_GROUPS,
@@ -81,9 +81,9 @@ def plan(
     days = number("days", days, 0, above=True)
     with _collecting() as notes:
         given = _with_tables(options)
-        settings = _plan_settings(given)
         source = _source(sales)
         table = _load(source, given)
+        settings = _plan_settings(at_current_prices(table, given))
         demand, choices = _fit(source, table, given, settings, days)
         if given.get("schedule") is not None:
             if choices is None:
@@ -179,7 +179,7 @@ def _with_tables(options: dict[str, Any]) -> dict[str, Any]:
 
 def _load(source: Any, given: dict[str, Any]) -> pd.DataFrame | None:
     asked = FitSettings(**part(given, FitSettings))
-    return load(source, part(given, Options), further_columns(asked.controls, asked.rivals))
+    return load(source, reading_keywords(given), further_columns(asked.controls, asked.rivals))
 
 
 def _plan_settings(given: dict[str, Any]) -> PlanSettings:

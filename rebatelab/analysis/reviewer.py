@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from rebatelab.analysis.loading import reading_keywords
 from rebatelab.analysis.settings import REVIEW_GROUPS, Terms, part, refuse_unknown
 from rebatelab.analysis.unscheduled import by_forecast, unscheduled
 from rebatelab.errors import SettingError, choice, number, option
 from rebatelab.planning import PlanSettings, day_number
-from rebatelab.sales import Options, as_names, as_sales, read_sales
+from rebatelab.sales import as_names, as_sales, mended, read_sales
 from rebatelab.trials import (
     Panel,
     Review,
@@ -55,7 +56,7 @@ def review(
     Review
     """
     refuse_unknown(options, REVIEW_GROUPS, "review")
-    settings, reading = PlanSettings(**part(options, PlanSettings)), part(options, Options)
+    settings = PlanSettings(**part(options, PlanSettings))
     missing = choice("missing", Terms(**part(options, Terms)).missing, ("auto", "zero", "gap"))
     if schedule is None and (start is None or days is None):
         raise SettingError(
@@ -64,12 +65,14 @@ def review(
             f"{option('holdout')} or {option('explore')}."
         )
     planned = None if schedule is None else _cut(read_schedule(schedule), start, days)
-    if reading or not isinstance(sales, pd.DataFrame):
+    reading = reading_keywords(options | {"schedule": schedule})
+    if reading.keys() - {"schedule"} or not isinstance(sales, pd.DataFrame):
         # Only a forecast needs the columns that could record advertising.
         keep = [*as_names(reading.get("keep")), *["auto"] * (planned is None)]
         reading = reading | {"keep": keep}
         sales = read_sales(sales, **reading)
-    sales = as_sales(sales)
+    else:
+        sales = mended(as_sales(sales), schedule)
     if planned is None:
         panel = unscheduled(sales, day_number("start", start), days, missing)
     else:

@@ -1,5 +1,6 @@
 """Between the products that are planned and the SKUs by which a shop lists them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,8 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, ratio, totals
 from rebatelab.demand import Demand
-from rebatelab.errors import SettingError
-from rebatelab.sales import read_products
+from rebatelab.errors import Note, SettingError, count, warn
+from rebatelab.sales import read_products, respelled
 
 # Columns of a plan that the variants of a product share out.
 _MONEY = ("revenue", "spend", "baseline", "new", "taken")
@@ -22,10 +23,10 @@ def names_of(demand: Demand, products: pd.Index) -> pd.Index | None:
     return products.astype("str").map(names).fillna("").astype("str") if names else None
 
 
-def listed(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
+def listed(demand: Demand, table: pd.DataFrame, facts: Any = None) -> pd.DataFrame:
     """A plan's table, in the order of `demand.products`, with a row for every SKU."""
     if demand.reading.get("variants"):
-        table = _by_sku(demand, table)
+        table = _by_sku(demand, table, facts)
     after = _in_cents(table["price"].to_numpy(), table["rate"].to_numpy())
     table.insert(list(table).index("rate") + 1, "price_after_rebate", after)
     return table
@@ -37,7 +38,7 @@ def _in_cents(price: Floats, rate: Floats) -> Floats:
     return np.where(whole & (price >= 0.01), np.floor(100 * after + 0.5 + 1e-9) / 100, after)
 
 
-def _by_sku(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
+def _by_sku(demand: Demand, table: pd.DataFrame, facts: Any) -> pd.DataFrame:
     reading, products = demand.reading, demand.products.astype("str")
     parent = pd.Series(reading["variants"], dtype="str")
     alone = products.difference(parent.to_numpy())
@@ -59,6 +60,11 @@ def _by_sku(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
     # A price that the user has planned for the product moves all its variants in proportion.
     price = known("variant_prices", usual) * (rows["price"].to_numpy() / usual)
     sold = np.maximum(known("variant_units", 1.0), 0)
+    gone = np.zeros(len(skus), bool)
+    if facts is not None and "stock" in (given := _known_skus(demand, read_products(facts))[0]):
+        gone = given["stock"].reindex(skus).to_numpy() == 0
+        gone &= np.bincount(place, ~gone)[place] > 0
+    sold = np.where(gone, 0, sold + 1e-9 * gone.any())
     rows["price"], rows["units"] = price, rows["units"] * shares(sold)
     for name in rows.columns.intersection(_MONEY):
         rows[name] = rows[name] * shares(sold * price)
@@ -67,13 +73,31 @@ def _by_sku(demand: Demand, table: pd.DataFrame) -> pd.DataFrame:
     several = np.bincount(place)[place] > 1
     reason = rows["reason"].astype("str")
     rows["reason"] = reason.mask(several, reason + " That goes for all its variants together.")
+    rows.loc[gone, ["rate", "reason"]] = 0.0, "It is sold out."
     rows.insert(int("name" in rows), "parent", products[place])
     return rows
 
 
+def _known_skus(demand: Demand, given: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """A shop's list holds more than it has sold: the rows of the products planned, and the rest."""
+    if "replaced_by" in given:
+        given = given[given["replaced_by"].isna()].drop(columns="replaced_by")
+    known = demand.products.astype("str").union([*demand.reading.get("variants", ())])
+    given = given.set_axis(respelled(given.index.astype("str"), known))
+    found = given.index.isin(known)
+    # A list of rates, or one that fits no product, is a mistake that the caller reports.
+    if not found.any() or "rate" in given:
+        return given, given.index[:0]
+    return given[found], given.index[~found]
+
+
 def facts_by_product(demand: Demand, source: Any) -> pd.DataFrame:
     """`read_products`, with the rows of variants that are planned as one product combined."""
-    given, variants = read_products(source), demand.reading.get("variants")
+    given, unknown = _known_skus(demand, read_products(source))
+    if len(unknown):
+        text = f"Skipped {count(len(unknown), 'product')} of the products table without any sales"
+        warn(Note(f'{text}, such as "{unknown[0]}".', math.inf))
+    variants = demand.reading.get("variants")
     if not variants:
         return given
     skus = given.index.astype("str")

@@ -173,7 +173,9 @@ class Plan:
         """
         table = self.table.reindex(self.demand.products)
         return listed(
-            self.demand, table.assign(reason=reporting.reason_sentences(self, every=True))
+            self.demand,
+            table.assign(reason=reporting.reason_sentences(self, every=True)),
+            self.settings.products,
         )
 
     @property

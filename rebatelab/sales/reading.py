@@ -3,6 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,21 @@ from rebatelab.sales.columns.spare import choose_spare, trust_stock
 from rebatelab.sales.columns.unused import account_for_unused
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.options import Options, mapping
-from rebatelab.sales.posted.cuts import lasting_markdowns
+from rebatelab.sales.posted.cuts import lasting_markdowns, with_lower_prices
 from rebatelab.sales.posted.personal import may_have_personal, with_posted_rates
+from rebatelab.sales.posted.scheduled import with_scheduled_cuts
 from rebatelab.sales.record import Lookup, Reading, reading_of
 from rebatelab.sales.rows.lines import LINE_ONLY
 from rebatelab.sales.rows.periods import PERIODS, combine
-from rebatelab.sales.rows.variants import name_and_merge
+from rebatelab.sales.rows.slips import without_slips
+from rebatelab.sales.rows.variants import name_and_merge, with_successors
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.sources import Source, read_files
+from rebatelab.sales.tables.products import read_products
+from rebatelab.sales.tables.schedules import read_schedule_rows
 from rebatelab.sales.values.clock import check_zone
 from rebatelab.sales.values.spans import MAX_GAP_YEARS, check_span
+from rebatelab.sales.values.text import text
 
 COLUMNS = ("product", "date", "price", "rate", "units")
 OPTIONAL = ("category", "cost", "posted_rate", "in_stock")
@@ -48,6 +54,8 @@ def read_sales(
     all_posted: bool = False,
     keep_non_goods: bool = False,
     leave_out: Mapping[str, object] | None = None,
+    products: Any = None,
+    schedule: Any = None,
 ) -> pd.DataFrame:
     """The sales table from a file, several files or a DataFrame. See docs/input-files.md.
 
@@ -84,6 +92,10 @@ def read_sales(
         Keep gift cards, shipping, fees, tips and custom amounts as products.
     leave_out
         Header to the value, or the values, of rows that are no sales: `{"Status": "Draft"}`.
+    products
+        A products table. An old SKU in it gives its history to the one that replaced it.
+    schedule
+        A campaign's schedule, or several. Lower prices that it explains count as rebates.
 
     Returns
     -------
@@ -124,16 +136,19 @@ def read_sales(
     for each in sheets:
         each.cells = pd.DataFrame()  # they take as much memory as the table
 
-    lines = trust_stock(lines)
+    lines = _with_schedules(lines, schedule, notes)
+    lines = trust_stock(with_lower_prices(lines, options.infer_price, notes))
     if all_posted:
         lines, about["all_posted"] = lines.drop(columns="posted_rate", errors="ignore"), True
     else:
         lines = with_posted_rates(lines, notes)
     size = len(lines)
     gross, about["totals"] = _totals(lines)
+    if products is not None:
+        lines = with_successors(lines, read_products(products), notes)
     if lasting := lasting_markdowns(lines):
         about["marked_down"] = Lookup(lasting)
-    lines, products = name_and_merge(lines, options.variants, notes)
+    lines, listed = name_and_merge(lines, options.variants, notes)
     lines = lines.drop(columns=list(LINE_ONLY), errors="ignore")
     candidates = as_names(name for each in sheets for name in each.spare)
     lines, spare = choose_spare(lines, candidates)
@@ -142,15 +157,35 @@ def read_sales(
     if missing := [name for name in keep if name not in table and name != AUTO]:
         raise SalesError(f"{about['source']} has no {missing[0]}. Pass {mapping(missing[0])}.")
 
-    about |= products
+    about |= listed
     unused = [] if AUTO in keep else candidates
     if (earlier := reading_of(source)) and about["layout"] == LAYOUTS[0].name:
-        about |= earlier | (products if products["variants"] else {})
-        about["names"] = Lookup({**earlier.get("names", {}), **products["names"]})
+        about |= earlier | (listed if listed["variants"] else {})
+        about["names"] = Lookup({**earlier.get("names", {}), **listed["names"]})
         unused = as_names([*earlier.get("unused", []), *unused])
     about |= {"spare": spare, "unused": unused, "notes": notes.issue(gross, size)}
     table.attrs["reading"] = about
     return table
+
+
+def _with_schedules(lines: pd.DataFrame, schedule: Any, notes: Notes) -> pd.DataFrame:
+    for each in schedule if isinstance(schedule, list | tuple) else [schedule]:
+        if each is not None:
+            lines = with_scheduled_cuts(lines, read_schedule_rows(each), notes)
+    return lines
+
+
+def mended(sales: pd.DataFrame, schedule: Any = None) -> pd.DataFrame:
+    """A sound table without its slips, and with the lower prices that a schedule explains."""
+    notes, lines = Notes(), sales.reset_index(drop=True)
+    before = lines = lines.assign(product=text(lines["product"]))
+    if not reading_of(sales):
+        lines = without_slips(lines, lambda n: f"DataFrame, row {sales.index[n]}", notes)
+    lines = _with_schedules(lines, schedule, notes)
+    notes.issue()
+    if lines is before:
+        return sales
+    return lines[sales.columns].astype({"product": sales["product"].dtype.name})
 
 
 def _totals(lines: pd.DataFrame) -> tuple[float, str]:

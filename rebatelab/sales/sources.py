@@ -17,7 +17,7 @@ from rebatelab.sales.columns.wide import WIDE
 from rebatelab.sales.containers.opening import from_wide, load
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.options import Options
-from rebatelab.sales.posted.cuts import with_compare_at, with_lower_prices
+from rebatelab.sales.posted.cuts import with_compare_at
 from rebatelab.sales.rows.goods import only_goods
 from rebatelab.sales.rows.lines import keep_sales, read_lines
 from rebatelab.sales.rows.periods import complete_prices
@@ -47,8 +47,8 @@ def read_files(source: Source, options: Options, notes: Notes) -> tuple[pd.DataF
     lines = without_slips(with_compare_at(lines, notes), place, notes)
     typed = all(each.typed for each in sheets)
     check_span(lines["date"].to_numpy(), lambda n: place(lines.index[n]), None if typed else notes)
-    lines = complete_prices(without_odd_prices(lines, options.infer_price, place, notes), notes)
-    return with_lower_prices(lines, options.infer_price, notes), sheets
+    lines = without_odd_prices(lines, options.infer_price, place, notes)
+    return complete_prices(lines, notes), sheets
 
 
 def _load_sales(source: Source, options: Options, notes: Notes) -> list[Sheet]:

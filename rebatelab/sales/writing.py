@@ -185,7 +185,9 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
                     frame[name].astype("str").str.replace(f"^{FORMULA}", r"'\1", regex=True)
                 )
             # With CRLF the writer quotes a cell that holds either kind of line break.
-            frame.to_csv(file, index=False, encoding="utf-8", lineterminator="\r\n")
+            content = frame.to_csv(index=False, lineterminator="\r\n")
+            # Without a byte-order mark, Excel on Windows takes UTF-8 for its own code page.
+            file.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
 
 
 def _workbook(frame: pd.DataFrame) -> bytes:

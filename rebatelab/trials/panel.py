@@ -8,6 +8,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.demand import Calendar, days_of, weekday_of
 from rebatelab.errors import SettingError
+from rebatelab.sales import respelled
 from rebatelab.trials.schedule import Schedule
 
 EARLIER = 12  # periods before the campaign that show each product's ordinary level
@@ -68,7 +69,13 @@ class Panel:
         column = calendar.index(day) - first
         near = (column >= 0) & (column <= last - first)
         codes, names = pd.factorize(sales["product"])
-        place = schedule.products.get_indexer(pd.Index(names).astype("str"))[codes]
+        names = pd.Index(names).astype("str")
+        if (lost := respelled(schedule.products, names) != schedule.products).any():
+            raise SettingError(
+                f'The schedule\'s product "{schedule.products[lost][0]}" has lost its leading '
+                "zeros, as in a spreadsheet. Give the schedule as plan wrote it."
+            )
+        place = schedule.products.get_indexer(names)[codes]
         used, shape = near & (place >= 0), (len(schedule.products), last - first + 1)
         if not used.any():
             raise SettingError(

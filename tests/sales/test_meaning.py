@@ -169,6 +169,10 @@ def test_an_export_reads_as_its_order_book(export, name):
         ("État", "Livré", "Annulé"),
         ("order_cancelled", "0.0", "1.0"),
         ("Storniert", "nein", "ja"),
+        ("Trạng thái", "Hoàn thành", "Đã hủy"),
+        ("Статус заказа", "Выполнен", "Отменён"),
+        ("订单状态", "已完成", "已取消"),
+        ("is_valid", "1", "0"),
         ("Cancelled at", "", "2026-03-01 10:00"),
     ],
 )
@@ -295,6 +299,10 @@ ROWS = {
     "a return that is named like one": (["Invoice,Date,Item,Qty,Price,Discount %",
         "1,2026-03-16,Promo shirt,1,9,0", "2,2026-03-17,Promo shirt,-1,9,0",
         "2,2026-03-17,Mug,1,20,0"], [[20, 0, 1], [9, 0, 1]]),
+    "an order's number under any header": (["Nro,Date,Subtotal,Discount,Item,Qty,Price",
+        "1,2026-03-16,15,7.5,Mug,1,10", "1,2026-03-16,15,7.5,Pin,1,5",
+        "2,2026-03-17,20,0,Mug,1,10", "2,2026-03-17,20,0,Pin,2,5"],
+        [[10, 0.5, 1], [10, 0, 1], [5, 0.5, 1], [5, 0, 2]]),
     "rounding": (["Date,Item,Unit Price,Quantity,Discount Amount", "2026-03-16,Mug,1070,1,107",
         "2026-03-17,Mug,1070,1,-0.19"], [[1070, 0.1, 1], [1070, 0, 1]]),
 }

@@ -152,6 +152,8 @@ WIDE = {
     "Discount % 16/03/2026,Discount % 23/03/2026\n7,12,3,2,0,10\n",
     "weeks": "product,2026-W12_units,2026-W12_rate,2026-W13_units,2026-W13_rate,price\n"
     "7,3,0,2,0.1,12\n",
+    "weeks by their Sunday": "SKU,Data,w/e 22/03/2026,w/e 29/03/2026\n"
+    "7,Units,3,2\n7,Price,12,12\n7,Rate,0,0.1\n",
     "weeks by their Monday": "Item;Data;w/c 16 Mar 2026;w/c 23 Mar 2026\n"
     "7;Quantity;3;2\n7;Gross Sales;36,00;24,00\n7;Net Sales;36,00;21,60\n",
 }

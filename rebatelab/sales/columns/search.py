@@ -147,8 +147,12 @@ class Search:
     ) -> None:
         sheet.fail(
             f"found no column for {' or '.join(roles)}. {_listing(headers)} "
-            f"Name each with {mapping(roles[0])}.{hint}"
+            f"{self.naming(roles[0])}{hint}"
         )
+
+    def naming(self, role: str) -> str:
+        """How the user can say which column has a role."""
+        return f"Name each with {mapping(role)}."
 
 
 def with_role(found: Mapping[str, int]) -> set[int]:

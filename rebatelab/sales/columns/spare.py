@@ -69,7 +69,7 @@ def trust_stock(lines: pd.DataFrame) -> pd.DataFrame:
     return lines.assign(in_stock=np.where(untracked[product], 1.0, stock))
 
 
-def by_product(product: np.ndarray, values: np.ndarray, known: Mask) -> bool:
+def by_product(product: np.ndarray, values: np.ndarray, known: Mask | slice = slice(None)) -> bool:
     """Whether each product has one value, wherever it has any."""
     product, values = product[known], values[known]
     one = np.zeros(int(product.max(initial=0)) + 1, values.dtype)

@@ -6,9 +6,10 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.errors import Note, count, option
 from rebatelab.sales.amounts.ledger import MOSTLY, ROUNDING
+from rebatelab.sales.columns.spare import by_product
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.rows.periods import days_in
-from rebatelab.sales.rows.variants import catalogue
+from rebatelab.sales.rows.variants import catalogue, stems
 from rebatelab.sales.values.spans import period_of
 
 WINDOW_DAYS = {"day": 56, "week": 56, "month": 124}  # a cut that lasts longer is a new price
@@ -29,7 +30,8 @@ def with_compare_at(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     lines = lines.drop(columns="compare")
     marked = (compare * (1 - ROUNDING) > price) & (price > 0)
     if marked.any() and lines["date"].nunique() > 1:  # one day cannot show another day's price
-        family, sold = _families(lines), lines["units"].to_numpy() > 0
+        family = pd.factorize(parents(lines))[0][lines["product"].array.codes]
+        sold = lines["units"].to_numpy() > 0
         charged = pd.MultiIndex.from_arrays([family[sold], price[sold].round(2)])
         claimed = pd.MultiIndex.from_arrays([family, compare.round(2)])
         if (never := marked & ~claimed.isin(charged.unique())).any():
@@ -46,11 +48,10 @@ def with_compare_at(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return marked_down(lines, np.where(marked, compare, price))
 
 
-def _families(lines: pd.DataFrame) -> Ints:
-    """A number for each line's product, which the sizes and colours of one product share."""
+def parents(lines: pd.DataFrame) -> pd.Series:
+    """For each product in turn, the one that it is a size or colour of, or else itself."""
     skus = pd.Series(lines["product"].cat.categories, dtype="str")
-    parent = skus.map(catalogue(lines)["parent"]).astype("str").fillna(skus)
-    return pd.factorize(parent)[0][lines["product"].array.codes]
+    return skus.map(catalogue(lines)["parent"]).astype("str").fillna(stems(skus))
 
 
 def marked_down(lines: pd.DataFrame, regular: Floats, share: str = "markdown") -> pd.DataFrame:
@@ -91,9 +92,7 @@ def _gross(lines: pd.DataFrame) -> Floats:
 def dips(lines: pd.DataFrame) -> tuple[int, float]:
     """The lines that lie in a clear dip from a steady price, and its worth, from some products."""
     product, price = lines["product"].array.codes, lines["price"].to_numpy()
-    one = np.zeros(int(product.max()) + 1)
-    one[product] = price
-    if (one[product] == price).all():
+    if by_product(product, price):
         return 0, 0.0
     step = len(lines) // SAMPLE_LINES + 1
     some = lines[(product % step == product[0] % step) & (price > 0)].sort_values("date")

@@ -12,6 +12,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, Mask, totals
 from rebatelab.errors import Note, count, option
 from rebatelab.sales.columns.roles import NAMES, key, keys
+from rebatelab.sales.columns.spare import by_product
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.posted.offered import Lines, are_scattered, offered_rates
 from rebatelab.sales.posted.thresholds import candidate, threshold_of
@@ -81,9 +82,22 @@ def with_posted_rates(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     rule, size = book.reached(thresholds, rows)
     posted, rules = np.empty(len(rows)), np.empty(len(rows), int)
     posted[rows], rules[rows] = offered_rates(book.lines(rows), size, rule, scattered), rule
-    posted = (book.markdown + posted * (1 - book.markdown)).round(12)
+    posted = (book.markdown + posted * book.scale * (1 - book.markdown)).round(12)
     _describe(lines, posted, rules, thresholds, notes)
     return lines.assign(posted_rate=posted)
+
+
+def _add_on_scale(product: Ints, price: Floats, rate: Floats) -> Floats:
+    """One amount off a product is one offer, though add-ons make it a smaller share of some lines.
+
+    This is each line's rate over that of the product's cheapest line with the same amount off.
+    """
+    if by_product(product, price):
+        return np.ones(1)
+    rows, scale = np.flatnonzero(rate > 0), np.ones(len(rate))
+    offer = [product[rows], (price * rate)[rows].round(2)]
+    scale[rows] = pd.Series(price[rows]).groupby(offer).transform("min") / price[rows]
+    return scale
 
 
 class _Book:
@@ -99,6 +113,8 @@ class _Book:
             self.price = self.price * (1 - self.markdown)
             rest = (self.rate - self.markdown) / (1 - self.markdown)
             self.rate = np.maximum(rest, 0).round(9)
+        self.scale = _add_on_scale(self.product, self.price, self.rate)
+        self.rate = self.rate / self.scale
         self.order: Ints | None = None
         if "order" in lines:
             order = pd.factorize(lines["order"].to_numpy())[0]

@@ -68,7 +68,7 @@ def drop_rows_without_data(sheet: Sheet) -> None:
                 sheet.headers[role] += " %"
         sheet.drop(np.arange(len(sheet.cells)) == 0, "of units under the header")
     sheet.drop(sheet.cells["product"].isin(["```"]), None)  # pasted along with its code fence
-    role = next(role for role in sheet.cells if role in NUMERIC)
+    role = next((role for role in sheet.cells if role in NUMERIC), "product")
     again = (sheet.cells["product"] == sheet.headers["product"]).to_numpy()
     if again.any():
         again = again & (tidy(sheet.cells[role]) == sheet.headers[role]).to_numpy()

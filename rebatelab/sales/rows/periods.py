@@ -29,7 +29,7 @@ def complete_prices(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def days_in(lines: pd.DataFrame) -> Ints:
-    return lines["date"].to_numpy().view(np.int64) // DAY
+    return lines["date"].to_numpy().astype("M8[us]", copy=False).view(np.int64) // DAY
 
 
 def _period_starts(days: Ints, period: str, week_one: pd.Timestamp | None, notes: Notes) -> Ints:

@@ -74,9 +74,9 @@ def catalogue(lines: pd.DataFrame) -> pd.DataFrame:
         pairs = zip(title.fillna(""), latest["variant"].fillna(""), strict=True)
         said = np.array([not name or name.endswith(f" {form}") for name, form in pairs], bool)
         name = _joined(title, latest["variant"].mask(said), " - ")
-        title = title.mask(said, _stems(title))
+        title = title.mask(said, stems(title))
     else:
-        name, title = title, title.where(title.duplicated(keep=False), _stems(title))
+        name, title = title, title.where(title.duplicated(keep=False), stems(title))
     parent = latest["parent"].fillna(latest["item"]).fillna(title)
     parent = parent.where(parent.duplicated(keep=False))
     return pd.DataFrame({"name": name, "parent": parent, "title": title})
@@ -91,7 +91,7 @@ def _newest(lines: pd.DataFrame, role: str) -> Ints:
     return latest[latest >= 0] % len(lines)
 
 
-def _stems(names: pd.Series) -> pd.Series:
+def stems(names: pd.Series) -> pd.Series:
     def stem(name: str) -> str:
         found = SUFFIX.fullmatch(name[:300])
         return found[1] or found[2] if found else name
@@ -114,6 +114,18 @@ def _as_one(lines: pd.DataFrame, parent: pd.Series) -> pd.DataFrame:
     size = size / ratio(np.bincount(family, size * units), np.bincount(family, units), 1.0)[family]
     lines = lines.assign(units=units * size, price=exact(price / size))
     return lines.assign(cost=lines["cost"] / size) if "cost" in lines else lines
+
+
+def with_successors(lines: pd.DataFrame, products: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The lines of each SKU that was replaced, under the one that is sold today."""
+    successor = products.get("replaced_by", pd.Series(dtype="str")).dropna()
+    if not len(old := successor.index.intersection(lines["product"].cat.categories)):
+        return lines
+    notes.remarks.append(
+        f"Gave the sales of {count(len(old), 'old SKU')} to the products that replaced them, "
+        f'such as "{old[0]}" to "{successor[old[0]]}".'
+    )
+    return lines.assign(product=text(lines["product"], lambda skus: skus.replace(dict(successor))))
 
 
 def name_and_merge(lines: pd.DataFrame, merge: bool, notes: Notes) -> tuple[pd.DataFrame, Reading]:

@@ -109,7 +109,7 @@ def read_numbers(sheet: Sheet, roles: Iterable[str], decimal: str | None) -> Non
             )
             units = set(column.units.dropna().unique()) - {""}
             allowed = COUNTS if role in ("units", "stock", "in_stock") else CURRENCIES.keys()
-            if re.search("rate|percent|discount|keep|uplift", role):
+            if re.search("rate|percent|discount|keep|uplift|chance", role):
                 allowed = allowed | {"%"}
             bad = bad | column.units.isin(units - allowed).to_numpy()
             if "%" in units & allowed:
