@@ -15,8 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::rebatelab.errors.DataWarning")
 TOP = "Handle,Title,Option1 Name,Option1 Value,SKU,HS Code,COO,"
 INVENTORIES = {
     "a row per location": TOP + "Location,Committed (not editable),Available (not editable),"
-    "On hand (current),On hand (new)\nhat,Hat,Size,S,A,,,Shop,1,3,4,\nhat,Hat,Size,S,A,,,Barn,0,2,2,\n"
-    "hat,Hat,Size,L,B,,,Shop,0,-1,-1,\nhat,Hat,Size,L,B,,,Barn,not stocked,not stocked,not stocked,",
+    "On hand (current),On hand (new)\n"
+    "hat,Hat,Size,S,A,,,Shop,1,3,4,\nhat,Hat,Size,S,A,,,Barn,0,2,2,\n"
+    "hat,Hat,Size,L,B,,,Shop,0,-1,-1,\nhat,Hat,Size,L,B,,,Barn,0,not stocked,not stocked,",
     "a column per location": TOP + "Shop,Barn\nhat,Hat,Size,S,A,,,3,2\nhat,,,L,B,,,-1,not stocked",
     "the list of products": "Handle,Title,Variant SKU,Variant Inventory Qty,Image Src\n"
     "hat,Hat,A,5,a.png\nhat,,B,0,\nhat,,,,b.png",

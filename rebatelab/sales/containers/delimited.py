@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -34,8 +36,9 @@ def from_text(name: str, data: Bytes, search: Search) -> Sheet:
 
     quoted = data.find(b'"') >= 0
     if not (quoted and (separator == "\t" or data.find(f'{separator} "'.encode()) >= 0)):
-        plain = (search.options.decimal or sheet.decimal) == "."
-        cells = _regular(data, separator, number, len(header), places, plain)
+        mark = search.options.decimal or sheet.decimal
+        mark = mark or _mark_shown(islice(_records(top, separator), number, number + 100), places)
+        cells = _regular(data, separator, number, len(header), places, mark)
         # Fewer rows than lines means line breaks in cells, or a stray quote that swallowed rows.
         if cells is not None and len(cells) == lines - number:
             sheet.cells = cells.set_axis(pd.RangeIndex(number + 1, lines + 1))
@@ -54,13 +57,22 @@ def _records(data: Bytes, separator: str, **dialect: Any) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
 
 
+def _mark_shown(rows: Iterator[list[str]], places: dict[str, int]) -> str | None:
+    """A comma, if an amount in these rows has it where it can only be the decimal mark."""
+    amounts = {n for role, n in places.items() if role in NUMERIC}
+    with suppress(csv.Error):
+        cells = (cell for row in rows for n, cell in enumerate(row) if n in amounts)
+        return "," if any(re.fullmatch(r"-?\d+,\d\d?", cell) for cell in cells) else None
+    return None
+
+
 def _regular(
-    data: Bytes, separator: str, skip: int, width: int, places: dict[str, int], plain: bool
+    data: Bytes, separator: str, skip: int, width: int, places: dict[str, int], mark: str | None
 ) -> pd.DataFrame | None:
-    """The fast way, for rows that all have `width` cells. `plain` numbers are faster still."""
+    """The fast way, for rows that all have `width` cells. A known `mark` is faster still."""
     from pyarrow import csv as arrow
 
-    texts = {n for role, n in places.items() if not (plain and role in NUMERIC)}
+    texts = {n for role, n in places.items() if not (mark and role in NUMERIC)}
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {str(n): coded if n in texts else pa.float64() for n in places.values()}
     names = list(map(str, range(width)))
@@ -74,11 +86,12 @@ def _regular(
                 column_types=types,
                 include_columns=list(types),
                 null_values=[""],
+                decimal_point=mark or ".",
                 strings_can_be_null=True,
             ),
         )
     except pa.ArrowInvalid:
-        return _regular(data, separator, skip, width, places, False) if plain else None
+        return _regular(data, separator, skip, width, places, None) if mark else None
     columns = pa.table({role: table[str(n)] for role, n in places.items()})
     return columns.to_pandas(split_blocks=True)
 

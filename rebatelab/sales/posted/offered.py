@@ -36,24 +36,27 @@ class Lines:
     shows_orders: bool  # if not, each line has an `order` of its own
 
     def __getitem__(self, rows: Mask) -> "Lines":
+        if rows.all():
+            return self
         columns = self.shelf[rows], self.day[rows], self.order[rows], self.rate[rows]
         return Lines(*columns, self.period_days, self.shows_orders)
 
     @cached_property
     def level(self) -> Ints:
-        return np.where(self.rate > 0, np.maximum(np.rint(100 * self.rate), 1), 0).astype(int)
+        return np.maximum(np.rint(100 * self.rate).astype(np.int16), self.rate > 0)
 
     @cached_property
     def gaps(self) -> Floats:
         """The days since the shelf's line before; infinite for its first."""
-        gaps = np.diff(self.day, prepend=0).astype(float)
-        return np.where(np.diff(self.shelf, prepend=-1) == 0, gaps, np.inf)
+        gaps = np.full(len(self.day), np.inf)
+        gaps[1:] = np.where(self.shelf[1:] == self.shelf[:-1], np.diff(self.day), np.inf)
+        return gaps
 
     @cached_property
     def followers(self) -> Ints:
         """The lines that closely follow another order's line of the same shelf."""
-        close = self.gaps <= max(CLOSE_DAYS, self.period_days)
-        return np.flatnonzero(close & (np.diff(self.order, prepend=-1) != 0))
+        close = self.gaps[1:] <= max(CLOSE_DAYS, self.period_days)
+        return 1 + np.flatnonzero(close & (self.order[1:] != self.order[:-1]))
 
 
 def are_scattered(lines: Lines) -> bool:
@@ -121,11 +124,15 @@ def _lasting_levels(lines: Lines) -> Mask:
     level, later = lines.level, lines.followers
     if not lines.shows_orders:  # two lines of one day may be of one order
         later = later[lines.gaps[later] > 0]
-    place = pd.factorize(lines.shelf * LEVELS + level)[0]
-    by_chance = ratio(np.bincount(place)[place] - 1, np.bincount(lines.shelf)[lines.shelf] - 1)
+    place = lines.shelf * LEVELS + level
+    if place.max(initial=0) > 4 * len(place):  # too many shelves to count in a table of them all
+        place = pd.factorize(place)[0]
+    # The chance that another line of the shelf, drawn at random, has the same level.
+    others = (np.bincount(lines.shelf) - 1)[lines.shelf[later]]
+    by_chance = (np.bincount(place) - 1)[place[later]] / others
+    own = level[later].astype(int)
     pairs, repeats, expected = (
-        np.bincount(level[later], weights, LEVELS)
-        for weights in (None, level[later] == level[later - 1], by_chance[later])
+        np.bincount(own, weights, LEVELS) for weights in (None, own == level[later - 1], by_chance)
     )
     error = np.sqrt(expected * (1 - ratio(expected, pairs)) + 1)
     enough = expected + PERSISTENCE * (pairs - expected)
@@ -137,7 +144,9 @@ def _shop_wide(lines: Lines, plain: Mask) -> Floats:
     """For each line, the rate of a sale on the whole shop that most orders then had, or 0."""
     from scipy.special import bdtrc
 
-    day, dates = pd.factorize(lines.day, sort=True)
+    day = lines.day - lines.day.min()
+    dates = np.flatnonzero(is_open := np.bincount(day) > 0)
+    day = (np.cumsum(is_open) - 1)[day]
     witnesses = np.flatnonzero(plain)
     if lines.shows_orders:
         witnesses = witnesses[~pd.Index(lines.order[witnesses]).duplicated()]

@@ -17,6 +17,7 @@ from rebatelab.sales.notes import Notes
 from rebatelab.sales.posted.offered import Lines, are_scattered, offered_rates
 from rebatelab.sales.posted.thresholds import candidate, threshold_of
 from rebatelab.sales.record import reading_of
+from rebatelab.sales.rows.periods import days_in, in_order
 from rebatelab.sales.values.spans import period_of
 
 SAMPLE_LINES = 30_000  # enough to find a kind of discount, so that a clean file is soon done
@@ -80,8 +81,9 @@ def with_posted_rates(lines: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     rows = book.sorted(np.arange(len(lines)))
     thresholds = [book.lowered(each, rows) for each in thresholds]
     rule, size = book.reached(thresholds, rows)
-    posted, rules = np.empty(len(rows)), np.empty(len(rows), int)
-    posted[rows], rules[rows] = offered_rates(book.lines(rows), size, rule, scattered), rule
+    posted, rules = np.zeros(len(rows)), np.zeros(len(rows), int)
+    offered = offered_rates(book.lines(rows), size, rule, scattered)
+    posted[rows[offered > 0]], rules[rows[rule > 0]] = offered[offered > 0], rule[rule > 0]
     posted = (book.markdown + posted * book.scale * (1 - book.markdown)).round(12)
     _describe(lines, posted, rules, thresholds, notes)
     return lines.assign(posted_rate=posted)
@@ -115,6 +117,10 @@ class _Book:
             self.rate = np.maximum(rest, 0).round(9)
         self.scale = _add_on_scale(self.product, self.price, self.rate)
         self.rate = self.rate / self.scale
+        day = days_in(lines)
+        self.day = (day - day.min()).astype(np.int32)
+        dates = day.min() + np.flatnonzero(np.bincount(self.day))
+        self.period_days = PERIOD_DAYS[period_of(dates.astype("M8[D]"))]
         self.order: Ints | None = None
         if "order" in lines:
             order = pd.factorize(lines["order"].to_numpy())[0]
@@ -133,23 +139,17 @@ class _Book:
         store = self.frame["store"].array.codes[rows].astype(np.int64) + 1
         return np.unique(shelf * (store.max() + 1) + store, return_inverse=True)[1]
 
-    def days(self, rows: Ints) -> Ints:
-        return self.frame["date"].to_numpy()[rows].astype("M8[D]").view(np.int64)
-
     def sorted(self, rows: Ints) -> Ints:
-        days = self.days(rows)
         # Shuffled within a day: a file sorted by discount or customer would seem to have spells.
         order = rows if self.order is None else self.order[rows]
-        shuffled = order * 2_654_435_761 % 65_521
-        cell = self.shelves(rows) * (np.ptp(days) + 1) + days - days.min()
-        return rows[np.argsort(cell * 65_521 + shuffled)]
+        shuffled = (order * 2_654_435_761 >> 16) & 0xFFFF
+        cell = self.shelves(rows) * (int(self.day.max()) + 1) + self.day[rows]
+        return rows[in_order(cell << 16 | shuffled)[0]]
 
     def lines(self, rows: Ints) -> Lines:
-        days, order = self.days(rows), rows if self.order is None else self.order[rows]
-        period = PERIOD_DAYS[period_of(np.sort(pd.unique(days)).astype("M8[D]"))]
-        return Lines(
-            self.shelves(rows), days, order, self.rate[rows], period, self.order is not None
-        )
+        order = rows if self.order is None else self.order[rows]
+        columns = self.shelves(rows), self.day[rows], order, self.rate[rows]
+        return Lines(*columns, self.period_days, self.order is not None)
 
     def size(self, of: Threshold, rows: Ints) -> Floats:
         if of.of_order and self.order is not None:

@@ -63,7 +63,7 @@ def combine(
     keys = lines["product"].array.codes * (np.ptp(days) + 1)
     keys += days
     if (keys[1:] < keys[:-1]).any():
-        order, keys = _sorted(keys)
+        order, keys = in_order(keys)
         lines = pd.DataFrame(
             {n: column.array.take(order) for n, column in lines.items()}, copy=False
         )
@@ -73,7 +73,8 @@ def combine(
         notes.remarks.append(
             f"Combined {count(len(lines), 'line')} into {count(len(starts), 'row')}."
         )
-        table, group = lines.take(starts), np.cumsum(np.r_[0, keys[1:] != keys[:-1]])
+        table = lines.take(starts)
+        group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
         units = lines["units"].to_numpy()
         table["units"] = np.bincount(group, units)
         weights = np.where(table["units"].to_numpy()[group] > 0, units, 1.0)
@@ -107,7 +108,7 @@ def combine(
     return pd.DataFrame(named, copy=False)
 
 
-def _sorted(keys: Ints) -> tuple[Ints, Ints]:
+def in_order(keys: Ints) -> tuple[Ints, Ints]:
     """A stable order and the keys in it. Keys with their places in the low bits sort fastest."""
     bits = len(keys).bit_length()
     if int(np.abs(keys).max()).bit_length() + bits > 62:
@@ -119,10 +120,15 @@ def _sorted(keys: Ints) -> tuple[Ints, Ints]:
 
 
 def _mean(values: Floats, weights: Floats, group: Ints, starts: Ints) -> Floats:
-    """Weighted means, taken around each group's lowest so that a constant stays exactly itself."""
-    lowest, known = np.fmin.reduceat(values, starts), ~np.isnan(values)
-    excess = np.bincount(group, np.where(known, weights * (values - lowest[group]), 0))
-    return lowest + ratio(excess, np.bincount(group, weights * known))
+    """Weighted means, taken around one of each group's own, so that a constant stays itself."""
+    known = ~np.isnan(values)
+    anchor = values[starts] if known.all() else np.fmin.reduceat(values, starts)
+    excess = values - anchor[group]
+    if not excess.any():
+        return anchor
+    if not known.all():
+        excess, weights = np.nan_to_num(excess), weights * known
+    return anchor + ratio(np.bincount(group, weights * excess), np.bincount(group, weights))
 
 
 def nearest(lines: pd.DataFrame, values: Floats) -> Floats:
