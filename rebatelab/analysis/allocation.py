@@ -157,5 +157,5 @@ def budget_for(demand: Demand, revenue: float, days: float, **settings: Any) -> 
         return np.asarray(target - earned(most - float(saved)).revenue)
 
     # Offers earn more in jumps, and each try is a knapsack, so their search stops sooner.
-    width = 1e-10 if campaign.settings.offers == "any" and campaign.problem.curve.smooth else 1e-5
+    width = 1e-10 if campaign.settings.offers == "any" and campaign.problem.convex else 1e-5
     return most - float(root(shortfall, np.asarray(most - least), 0.0, width=width))

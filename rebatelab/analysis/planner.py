@@ -216,8 +216,8 @@ def _fit(
     """The one fit of the whole history, and the choices behind it."""
     asked = part(given, FitSettings)
     model = asked.get("model", "pooled")
-    # A curve that bends with depth has no closed-form best rate, so it goes with a list of rates.
-    asked.setdefault("depth", model == "pooled" and settings.offers != "any")
+    for name in ("depth", "past_demand"):
+        asked.setdefault(name, model == "pooled")
     if table is None:
         return fit(source, **asked), None
     choices = choose(
@@ -225,11 +225,11 @@ def _fit(
         model=model,
         controls=as_names(asked["controls"]) if "controls" in asked else None,
         rivals=(asked["rivals"] or "") if "rivals" in asked else None,
-        compete=settings.solver == "dual",
+        compete=True,
     )
     for note in choices.notes:
         warn(note)
-    asked.update(controls=choices.controls, rivals=choices.rivals)
+    asked.update(controls=choices.controls, rivals=choices.rivals or ("category" if "category" in table else True))
     demand = fit(choices.sales, **asked)
     return calibrated(demand, choices.sales, days), choices
 

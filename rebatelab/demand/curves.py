@@ -28,22 +28,29 @@ class Depth:
 
 @dataclass(frozen=True)
 class Exponential:
-    """q = level * exp(slope * r), or exp(slope * depth(r))."""
+    """q = level * exp(slope * r), or exp(slope * depth(r)), less the lift that is `pulled`."""
 
     level: Floats
     slope: Floats
     depth: Depth | None = None
+    pulled: float = 0.0  # the share of the lift that later days of the same campaign lose
 
     @property
     def smooth(self) -> bool:
-        return self.depth is None
+        return self.depth is None and not self.pulled
+
+    def attraction(self, rate: Floats | float) -> Floats:
+        """Units as a multiple of the level."""
+        rate = rate if self.depth is None else self.depth(rate)
+        lifted = np.exp(np.minimum(self.slope * rate, LARGEST_EXPONENT))
+        return lifted - self.pulled * (lifted - 1) if self.pulled else lifted
 
     def units(self, rate: Floats | float) -> Floats:
-        rate = rate if self.depth is None else self.depth(rate)
-        return self.level * np.exp(np.minimum(self.slope * rate, LARGEST_EXPONENT))
+        return self.level * self.attraction(rate)
 
     def rate_for(self, units: Floats) -> Floats:
-        rate = np.log(units / self.level) / self.slope
+        lifted = np.maximum(units / self.level - self.pulled, 0) / (1 - self.pulled)
+        rate = np.log(lifted) / self.slope
         if self.depth is None:
             return rate
         return np.interp(rate, self.depth.effective, self.depth.rates, left=-1.0)
@@ -59,10 +66,9 @@ def curve_at(
     rebate_slope: Floats,
     price: Floats,
     periods: Floats | float,
-    depth: Depth | None = None,
 ) -> Linear | Power | Exponential:
     """A model's coefficients as the curve of total units over `periods`, at `price`."""
     if model in FORMS:
         return regression_curve(model, intercept, price_slope, rebate_slope, price, periods)
     level = periods * log_linear_level(intercept, price_slope, price)
-    return Exponential(level, rebate_slope, depth)
+    return Exponential(level, rebate_slope)

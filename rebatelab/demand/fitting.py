@@ -29,7 +29,7 @@ def fit(
     model: str = "pooled",
     *,
     controls: Sequence[str] = (),
-    rivals: str | None = None,
+    rivals: str | bool | None = None,
     past_demand: bool = False,
     missing: str = "auto",
     events: Any = None,
@@ -51,10 +51,12 @@ def fit(
         the net price.
     controls : sequence of str
         Numeric columns that move sales apart from price and rebate, such as advertising.
-    rivals : str, optional
-        Products that share a value of this column affect each other's sales.
+    rivals : str or True, optional
+        Products take sales from those that share a value of this column, and from the rest of the
+        shop. With True, they do so from the whole shop alike.
     past_demand : bool
-        Count the dip in the week after a promotion.
+        Count what goes on around a promotion: a rush as it begins, a lift that fades, the dip
+        after it, and its timing.
     missing : {"auto", "zero", "gap"}
         Whether periods without a row had no sale, or are gaps in the record. By default that is
         judged for each product.
@@ -64,7 +66,8 @@ def fit(
     country : str, optional
         A code such as "GB" or "DE-BY", whose public holidays join the events.
     depth : bool
-        Let shallow and deep rebates depart from one slope, in a shape that all products share.
+        Let shallow and deep rebates depart from one slope, in a shape that all products share,
+        and let the controls steepen that slope.
 
     The last five but `missing` need the pooled model.
 
@@ -79,8 +82,8 @@ def fit(
     controls = tuple(as_names(controls))
     events = None if events is None else read_events(events)
     settings = FitSettings(model, controls, rivals, past_demand, missing, events, country, depth)
-    histories = histories_of(sales, controls, rivals)
-    survey = Survey.of(histories, rivals)
+    histories = histories_of(sales, controls, settings.rivals_column)
+    survey = Survey.of(histories, settings.rivals_column)
     fitted = (_fit_least_squares if model in FORMS else fit_counts)(histories, survey, settings)
     demand = _assembled(fitted, survey, settings)
     for note in demand.notes:
@@ -127,11 +130,10 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         if found.control_effect is None
         else found.control_effect,
         cost=labels["cost"].to_numpy(float, na_value=np.nan) if "cost" in labels else None,
-        carry=found.carry,
         silent_days=None if presence is None else presence.silent_days,
     )
     errors = Errors(
-        found.typical, found.level_variance, found.dispersion, found.variance, found.shared
+        found.typical, found.level_variance, found.dispersion, found.variance, found.shared, found.with_terms, found.typical_terms,
     )
     table = tabulate(fitted, survey, settings).iloc[order]
     tried, rank = fitted.promotions.tried, np.zeros(len(sold), int)
@@ -140,7 +142,7 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         settings.model,
         table,
         settings.controls,
-        settings.rivals,
+        settings.rivals_column,
         assumptions(fitted, survey, settings),
         settings=settings,
         calendar=survey.calendar,
@@ -166,11 +168,13 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         found.calendar,
         found.weekday,
         found.shift,
+        pooled.response,
     )
     return replace(
         demand,
         outlook=outlook,
         shocks=seasons.shocks,
-        depth=pooled.depth,
+        response=pooled.response,
+        convergence=pooled.convergence,
         shop_sales=pooled.shop_sales,
     )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, totals
 from rebatelab.demand.backtests.calibration import Calibration
-from rebatelab.demand.curves import Depth, curve_at
-from rebatelab.demand.pooled.interactions import moments, spread
+from rebatelab.demand.curves import Depth, Exponential, curve_at
+from rebatelab.demand.lift.response import Response
+from rebatelab.demand.pooled.pooling import Convergence
+from rebatelab.demand.prediction import COEFFICIENTS, Prediction
 from rebatelab.demand.records.calendar import Calendar
-from rebatelab.demand.records.history import control_values, days_of
 from rebatelab.demand.results import Errors, Facts, Groups
 from rebatelab.demand.seasons.outlook import Outlook, Shocks
 from rebatelab.demand.settings import MODELS, FitSettings
@@ -19,7 +20,7 @@ from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
 from rebatelab.paper import Curve
 
-COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
+_NEGLIGIBLE = 0.003  # a rate that counts for so little more or less is as good as the rate itself
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,11 @@ class Demand:
         What was assumed in fitting.
     settings : FitSettings
         All the keywords of the fit.
+    terms : DataFrame
+        The coefficients that all products share, such as how much of a lift is taken from rivals:
+        each one's `estimate`, its standard error `se` and its `meaning`.
+    convergence : Convergence or None
+        The pooled fit's `passes`, and whether it `converged`.
     depth : Depth or None
         The rate that counts for each rate offered, where that is not the rate itself.
     shop_sales : DataFrame
@@ -57,6 +63,8 @@ class Demand:
         The periods of the history.
     facts, errors, groups
         By product: what the history shows of it, its slopes' covariances, and its rivals.
+    response : Response
+        The `terms`, with their covariance.
     outlook, shocks
         The pooled model's forecast of ordinary sales, and the variances of its errors.
     tried : DataFrame
@@ -81,7 +89,8 @@ class Demand:
     groups: Groups | None = None
     outlook: Outlook | None = None
     shocks: Shocks = field(default_factory=Shocks.none)
-    depth: Depth | None = None
+    response: Response = field(default_factory=Response.none)
+    convergence: Convergence | None = None
     tried: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["product", "rate", "periods"], dtype=int)
     )
@@ -162,12 +171,23 @@ class Demand:
         """The period of the history: day, week or month."""
         return self.calendar.period
 
+    @property
+    def terms(self) -> pd.DataFrame:
+        return self.response.table
+
+    @property
+    def depth(self) -> Depth | None:
+        depth = self.response.depth
+        rates = np.array([0.05, 0.1, 0.2, 0.3])
+        return depth if depth and np.abs(depth(rates) - rates).max() >= _NEGLIGIBLE else None
+
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """Expected units for rows with `product`, `price` and `rate`.
 
         A row is an offer, so its product is taken to be on sale; a plan also weighs the chance of
         that. With `date`, the pooled model adds its weekdays, season and trend. Controls and
-        rivals that the rows leave out are taken at their usual values.
+        rivals that the rows leave out are taken at their usual values. With `past_demand`, a
+        promotion fades and is followed by its dip over the dates of the rows, which have no past.
 
         Parameters
         ----------
@@ -178,38 +198,7 @@ class Demand:
         Series
             The units of one period, with the index of `rows`.
         """
-        if absent := [name for name in ("product", "price", "rate") if name not in rows]:
-            raise SettingError(f"The rows to predict have no column {', '.join(absent)}.")
-        place = self.places(rows["product"], "the rows to predict")
-        price, rate = (
-            pd.to_numeric(rows[name], errors="coerce").to_numpy(float) for name in ("price", "rate")
-        )
-        if not (usable := (price > 0) & (rate >= 0) & (rate < 1)).all():
-            row = rows.iloc[usable.argmin()]
-            raise SettingError(
-                f'Product "{row["product"]}" has price {row["price"]} and rate '
-                f"{row['rate']} in the "
-                "rows to predict. A price must be positive, and a rate from 0 to below 1."
-            )
-        intercept, price_slope, rebate_slope = (self.column(n)[place] for n in COEFFICIENTS)
-        for k, name in enumerate(self.controls):
-            usual = self.facts.usual_controls[place, k]
-            value = control_values(rows, name) if name in rows else usual
-            intercept += self.column(f"{name}_slope")[place] * value
-        factor: Floats | float = 1.0
-        day = _days(rows["date"]) if "date" in rows else None
-        if self.rivals:
-            others, uneven = self.rivals_rates(place, rate, day)
-            intercept += self.column("rival_slope")[place] * others
-            intercept += self.column("spread_slope")[place] * uneven
-        if day is not None and self.outlook:
-            factor = self.outlook.factor(place, day)
-        if day is not None and self.facts.carry is not None:
-            intercept += self._carried(self.facts.carry, place, rate, day)
-        curve = curve_at(
-            self.model, intercept, price_slope, rebate_slope, price, factor, self.depth
-        )
-        return pd.Series(np.nan_to_num(curve.units(rate)), rows.index, name="units")
+        return pd.Series(Prediction.of(self, rows).units, rows.index, name="units")
 
     def column(self, name: str) -> Floats:
         """A column of `table` in the order of `products`, however the table has been sorted.
@@ -259,30 +248,38 @@ class Demand:
         start : int, optional
             In days since 1970-01-01.
         """
-        facts, calendar = self.facts, self.calendar
-        intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
-        start = calendar.next_day if start is None else start
-        periods = facts.presence * (
-            self.outlook.periods(start, days)
-            if self.outlook
-            else calendar.ahead(start, days)[1].sum()
-        )
-        intercept = np.where(facts.selling, intercept + facts.control_effect, 0)
-        return curve_at(
-            self.model, intercept, price_slope, rebate_slope, price, periods, self.depth
-        )
+        curve = self.ordinary(price, self.periods(days, start))
+        return self.response.curve(curve, days) if isinstance(curve, Exponential) else curve
 
-    def _carried(self, carry: Floats, place: Ints, rate: Floats, day: Ints) -> Floats:
-        """The effect on log units of a week before that had another rate. Where the rows do not
-        show that week, the rate is taken to have been held."""
-        period = self.calendar.index(day)
-        held = pd.Series(rate).groupby([place, period]).mean()
-        earlier = [[place, period - back] for back in range(1, self.calendar.week + 1)]
-        past = np.array([held.reindex(pd.MultiIndex.from_arrays(e)) for e in earlier])
-        return carry[place] * np.nan_to_num(past - rate).mean(0)
+    def periods(self, days: float, start: int | None = None) -> Floats:
+        """For each product, how many ordinary periods' sales fall in those days.
+
+        Parameters
+        ----------
+        days, start
+            As for `curve`.
+        """
+        start = self.calendar.next_day if start is None else start
+        if self.outlook is None:
+            return self.facts.presence * self.calendar.ahead(start, days)[1].sum()
+        return self.facts.presence * self.outlook.periods(start, days)
+
+    def ordinary(self, price: Floats, periods: Floats | float) -> Curve:
+        """Total units over so many ordinary `periods`, by the coefficients of `table` alone.
+
+        Parameters
+        ----------
+        price : ndarray
+            As for `curve`.
+        periods : ndarray or float
+        """
+        intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
+        known = np.isfinite(intercept) & (periods > 0)
+        intercept = np.where(known, intercept + self.facts.control_effect, 0)
+        return curve_at(self.model, intercept, price_slope, rebate_slope, price, periods)
 
     def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
-        """For each row: its rivals' weighted rates, and the spread of its group's.
+        """For each row: its rivals' rates weighted by their shares, and the variance of its group's.
 
         Parameters
         ----------
@@ -292,17 +289,13 @@ class Demand:
             Rows of one day are each other's rivals; with None, all rows are.
         """
         assert self.groups is not None
-        group, share, usual = self.groups.group, self.groups.share, self.groups.usual_rate
-        when = np.zeros_like(place) if day is None else day
-        # A product listed twice on a date starts a second scenario for that date.
+        group, share, usual = self.groups.group + 1, self.groups.share, self.groups.usual_rate
+        when, powers = np.zeros_like(place) if day is None else day, np.array([[1], [2]])
         scenario = pd.Series(place).groupby([place, when]).cumcount()
-
-        moved = pd.DataFrame((share[place] * (moments(rate) - moments(usual[place]))).T)
+        moved = pd.DataFrame((share[place] * (rate**powers - usual[place] ** powers)).T)
         sums = moved.groupby([group[place], when, scenario]).transform("sum").to_numpy()
-        mean, lift = (
-            sums + totals(group, (share * moments(usual)).T, group.max() + 1)[group[place]]
-        ).T
-        return mean - share[place] * rate, spread(mean, lift)
+        mean, square = (sums + totals(group, (share * usual**powers).T)[group[place]]).T
+        return mean - share[place] * rate, square - mean**2
 
     def _headline(self) -> str:
         statuses = self.table["status"].value_counts()
@@ -319,11 +312,3 @@ class Demand:
 
     def _repr_html_(self) -> str:
         return as_html([self._headline()], self._shown())
-
-
-def _days(dates: pd.Series) -> Ints:
-    parsed = pd.to_datetime(dates, format="ISO8601", errors="coerce")
-    if parsed.hasnans:
-        wrong = dates[parsed.isna()].iloc[0]
-        raise SettingError(f'The rows to predict have the date "{wrong}". Write it as 2026-03-02.')
-    return days_of(parsed.dt.tz_localize(None))

@@ -6,6 +6,8 @@ import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
 
+NO_GROUP = -1  # as an index, it is the last row
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -32,11 +34,11 @@ class Estimates:
     # The pooled model.
     borrowed: Floats | None = None  # the share of the rebate slope that comes from other products
     shared: Floats | None = None  # see `Errors`
-    rate_covariance: Floats | None = None  # (product, term): with the rebate slope
+    with_terms: Floats | None = None  # see `Errors`, as for the next
+    typical_terms: Floats | None = None
     weekday: Floats | None = None  # (product, 7): sales relative to an ordinary day
     calendar: Floats | None = None  # (product, regressor): slopes of the timeline's regressors
     shift: Floats | None = None  # the latest step in its level, which `intercept` includes
-    carry: Floats | None = None  # the part of the rebate slope that comes a week late
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,6 @@ class Facts:
     usual_controls: Floats  # (product, control)
     control_effect: Floats  # what their usual mix adds to the intercept
     cost: Floats | None = None
-    carry: Floats | None = None  # the part of the rebate slope that comes a week late
     silent_days: Floats | None = None  # since its last sale
 
     @classmethod
@@ -70,13 +71,13 @@ class Facts:
 class Groups:
     """Products that compete."""
 
-    group: Ints
+    group: Ints  # from 0; `NO_GROUP` for a product whose only rivals are the rest of the shop
     share: Floats  # of the group's units
     usual_rate: Floats
 
     @property
     def rivalled(self) -> Mask:
-        return (self.share > 0) & (self.share < 1 - 1e-9)
+        return self.group != NO_GROUP
 
 
 @dataclass(frozen=True)
@@ -90,3 +91,6 @@ class Errors:
     # Pooled model: (product, level and then each term, shop or category). The parts of the
     # standard errors that the product shares with the rest of the shop and of its category.
     shared: Floats | None = None
+    # (product, shop's term): its covariance with the rebate slope, and where it is `typical`.
+    with_terms: Floats | None = None
+    typical_terms: Floats | None = None

@@ -3,6 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from rebatelab.demand.records.calendar import Calendar
+from rebatelab.demand.records.history import further_columns
+from rebatelab.demand.seasons.events import Events
+from rebatelab.demand.seasons.timeline import HORIZON
 from rebatelab.errors import SettingError, choice
 from rebatelab.paper import FORMS
 from rebatelab.sales import as_names
@@ -19,7 +23,7 @@ class FitSettings:
 
     model: str = "pooled"
     controls: tuple[str, ...] = ()
-    rivals: str | None = None
+    rivals: str | bool | None = None
     past_demand: bool = False
     missing: str = "auto"
     events: Any = None
@@ -39,6 +43,19 @@ class FitSettings:
             asked = value is not None if name == "events" else bool(value)
             if asked and self.model != "pooled":
                 raise SettingError(f'{name} needs model="pooled", but the model is "{self.model}".')
+
+    @property
+    def rivals_column(self) -> str | None:
+        return self.rivals if self.rivals and isinstance(self.rivals, str) else None
+
+    @property
+    def columns(self) -> list[str]:
+        """What the fit needs beyond the sales table's own columns."""
+        return further_columns(self.controls, self.rivals_column)
+
+    def events_over(self, calendar: Calendar) -> Events:
+        """The events and holidays of a history, and of all that can be forecast from it."""
+        return Events.of(self.events, self.country, calendar.first_day, calendar.next_day + HORIZON)
 
     def keywords(self) -> dict[str, Any]:
         """The arguments with which `fit` makes the same kind of fit of other sales."""

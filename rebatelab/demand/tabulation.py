@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from rebatelab.arrays import Floats, totals
+from rebatelab.demand.lift.response import Response
 from rebatelab.demand.pooled.blocks import PRICE, RATE
 from rebatelab.demand.pooled.counts import Fitted
 from rebatelab.demand.records.survey import Observed, Survey
+from rebatelab.demand.results import Groups
 from rebatelab.demand.settings import FitSettings
 from rebatelab.paper import CONSTANT
 
 
 def tabulate(fitted: Fitted, survey: Survey, settings: FitSettings) -> pd.DataFrame:
     found, observed = fitted.estimates, survey.observed
-    names = ["price", "rebate", *settings.controls, *(["rival", "spread"] if fitted.groups else [])]
+    names = ["price", "rebate", *settings.controls]
     columns = {"price": observed.price, "intercept": found.intercept}
     if settings.model.startswith("log-linear"):
         columns["intercept"] = np.where(observed.units > 0, found.intercept, np.nan)
@@ -27,11 +30,21 @@ def tabulate(fitted: Fitted, survey: Survey, settings: FitSettings) -> pd.DataFr
     )
     if fitted.presence:
         table["presence"] = fitted.presence.chance
-    if fitted.groups:
-        table.loc[~fitted.groups.rivalled, table.columns.str.match("(rival|spread)_slope")] = 0.0
+    if fitted.groups and fitted.pooled:
+        table = table.assign(**_of_rivals(fitted.groups, fitted.pooled.response, found.slopes[:, RATE]))
     if "category" in survey.labels:
         table["category"] = survey.labels["category"].astype("str")
     return table.assign(status=_statuses(fitted, observed))
+
+
+def _of_rivals(groups: Groups, response: Response, slope: Floats) -> dict[str, Floats]:
+    """The group's index to second order, in the terms of `Demand.rivals_rates`. Nothing uses it."""
+    usual = totals(groups.group + 1, groups.share * slope)[groups.group + 1]
+    columns = {}
+    for name, size in {"rival": usual, "spread": usual**2 / 2}.items():
+        columns[f"{name}_slope"] = -response.total("group") * size
+        columns[f"{name}_slope_se"] = response.error("group") * np.abs(size)
+    return columns
 
 
 def _statuses(fitted: Fitted, observed: Observed) -> pd.Categorical:

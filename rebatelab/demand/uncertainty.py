@@ -4,7 +4,7 @@ For a sum of expected units with weights, the variance has three sources:
 
 - noise in each product's own sales;
 - errors in the fitted levels and slopes, each product's own and those shared through its
-  category and the shop;
+  category and the shop, and in the shop's terms, such as the share that is taken from rivals;
 - shocks that move a whole category or the whole shop, passing or lasting (pooled model only).
 
 Shared parts add before they are squared, so they do not shrink as the catalogue grows.
@@ -16,6 +16,7 @@ from statistics import NormalDist
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.demand.lift.response import NUISANCES
 from rebatelab.demand.model import Demand
 from rebatelab.paper import FORMS
 
@@ -26,25 +27,20 @@ class Total:
 
     place: Ints  # the row's product
     when: Ints  # the row's week; rows of a whole campaign share one
-    rate: Floats
+    rate: Floats  # as it counts: in the Poisson models, the derivative of log units in the slopes
     price: Floats
     units: Floats  # expected
     weight: Floats  # money per unit
     noisy: Floats  # the expected units whose noise counts
-    others: Floats | None = None  # the rivals' weighted rates
+    by_terms: Floats  # the total's derivative in each of the shop's terms
 
     def variance(self, demand: Demand, days: float) -> float:
-        """The model's variance, scaled by the shop's backtests if `demand` is calibrated."""
-        scale = demand.calibration.scale if demand.calibration else 1.0
-        return scale**2 * self._modelled_variance(demand, days)
-
-    def _modelled_variance(self, demand: Demand, days: float) -> float:
+        """By the delta method, before any calibration."""
         known, shocks, products = demand.errors, demand.shocks, len(demand.table)
         noise, gradients, errors = self._gradients(demand, days)
         shared: Floats = np.zeros((*gradients.shape, 2))
         if known and known.shared is not None:
-            columns = [0, 1, 2, 3 + len(demand.controls)][: gradients.shape[1]]
-            shared = known.shared[:, columns]
+            shared = known.shared[:, : gradients.shape[1]]
         variance = noise + np.sum(gradients**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
         if not known or known.shared is None:
             return float(variance)
@@ -57,11 +53,19 @@ class Total:
             variance += shocks.passing[tier] * (by_week**2).sum() / max(weeks / listed, 1)
             variance += lasting[tier] * (np.bincount(group, gradients[:, 0]) ** 2).sum()
             variance += (totals(group, gradients * shared[..., tier], group.max() + 1) ** 2).sum()
-        return float(variance)
+        return float(max(variance + self._from_terms(demand, gradients), noise))
+
+    def _from_terms(self, demand: Demand, gradients: Floats) -> float:
+        """What the shop's terms add, which is less than nothing where they offset the slopes."""
+        known, response = demand.errors, demand.response
+        assert known and known.typical_terms is not None and known.with_terms is not None
+        by_terms = self.by_terms - gradients[:, 0] @ known.typical_terms
+        by_terms[response.slots(*NUISANCES)] = 0  # the days ahead have their usual share of these
+        return float((by_terms @ response.covariance + 2 * gradients[:, 2] @ known.with_terms) @ by_terms)
 
     def _gradients(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
         """The noise; then, by product, the total's delta-method gradients in the level and in the
-        slopes of price, rebate and rivals; and the standard errors of those."""
+        slopes of price and rebate; and the standard errors of those."""
         known, products = demand.errors, len(demand.table)
 
         def detail(name: str, otherwise: float) -> Floats:
@@ -72,7 +76,7 @@ class Total:
 
         periods = days / demand.calendar.period_days / (self.when.max() + 1)
         by_level, dispersion = self.weight * self.units, detail("dispersion", 1)[self.place]
-        terms = [np.log(self.price), demand.depth(self.rate) if demand.depth else self.rate]
+        terms = [np.log(self.price), self.rate]
         if known and known.variance is not None:
             logged, regressors = FORMS[demand.model]
             terms, residual_variance = (
@@ -90,17 +94,14 @@ class Total:
         if not known:
             return noise, np.zeros((products, 0)), np.zeros((products, 0))
 
-        slots = {"price": 0, "rebate": 1}
-        if self.others is not None:
-            terms, slots["rival"] = [*terms, self.others], 2 + len(demand.controls)
         # Level and slopes are about independent when measured from the middle of the evidence.
-        typical = known.typical[:, list(slots.values())][self.place].T
+        typical = known.typical[self.place, :2].T
         by_row = [
             by_level,
             *(by_level * (term - middle) for term, middle in zip(terms, typical, strict=True)),
         ]
         errors = [detail("level_variance", 0) ** 0.5]
-        errors += [np.nan_to_num(demand.column(f"{name}_slope_se")) for name in slots]
+        errors += [np.nan_to_num(demand.column(f"{name}_slope_se")) for name in ("price", "rebate")]
         gradients = [totals(self.place, lever, products) for lever in by_row]
         return noise, np.transpose(gradients), np.transpose(errors)
 

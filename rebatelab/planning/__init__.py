@@ -9,8 +9,9 @@ from rebatelab.planning.allocation import (
     rates_by_product,
 )
 from rebatelab.planning.campaign import Campaign, reach
-from rebatelab.planning.listing import names_of
+from rebatelab.planning.listing import LIFT_PARTS, names_of
 from rebatelab.planning.plan import Plan, Progress
+from rebatelab.planning.problem import NOTABLE
 from rebatelab.planning.reasons import Cause
 from rebatelab.planning.rounding import Offers, Steps
 from rebatelab.planning.settings import PlanSettings, day_number, takes_settings

@@ -17,7 +17,6 @@ from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.plan import Plan
 from rebatelab.planning.reasons import Cause, causes
-from rebatelab.planning.rounding import Steps
 from rebatelab.planning.solving import solve
 
 
@@ -38,7 +37,7 @@ def best_plan(campaign: Campaign, budget: float) -> Plan:
         )
     solution = solve(campaign, max(budget, least) - campaign.fee)
     plan = Plan.at(campaign, solution.rate, *causes(campaign, solution), budget)
-    if not isinstance(campaign.ladder, Steps):
+    if not campaign.step:
         return plan
     unrounded = solve(replace(campaign, step=None), max(budget, least) - campaign.fee).rate
     bound, value = map(campaign.problem.value, (unrounded, solution.rate))

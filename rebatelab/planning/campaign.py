@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Mask, ratio
-from rebatelab.demand import Demand, Total, quantile
+from rebatelab.arrays import Floats, Ints, Mask, ratio
+from rebatelab.demand import Demand, Exponential, Held, Response, Total, quantile
 from rebatelab.errors import SettingError, count, number, option, warn
 from rebatelab.paper import HIGHEST_RATE
 from rebatelab.planning.listing import facts_by_product
-from rebatelab.planning.problem import Rivalry, ShopProblem
+from rebatelab.planning.problem import NOTABLE, Rivalry, ShopProblem
 from rebatelab.planning.rounding import SAME_RATE, Ladder, Offers, Steps, Tried
 from rebatelab.planning.settings import PlanSettings, day_number
 
 # A product that is more likely gone than not gets no rebate, though it keeps its forecast.
 _LEAST_PRESENCE = 0.5
+_NUDGE = 1e-6  # the step of a finite difference
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Campaign:
     confidence: float | None
     headroom: float = 0.0  # how far past the highest rate seen a rate may go
     band: tuple[Floats, Floats] | None = None  # how far each rate may move at once
+    elapsed: float = 0.0  # the days for which the rebates have already run
 
     @classmethod
     def of(cls, demand: Demand, days: float, settings: PlanSettings | None = None) -> "Campaign":
@@ -180,37 +182,85 @@ class Campaign:
         return low, np.maximum(high, low)
 
     @cached_property
+    def held(self) -> Held:
+        return self.demand.response.held(self.days, self.elapsed)
+
+    @cached_property
     def problem(self) -> ShopProblem:
-        demand, (low, high) = self.demand, self._limits()
-        margin: Floats | float = 1.0
+        """The sales that the weeks after the campaign lose come off the margin."""
+        curve = self.demand.ordinary(self.price, self.demand.periods(self.days, self.start))
+        margin = self.margin * (1 - self.held.after)
+        plain = ShopProblem(curve, self.price, *self._limits(), margin, self.outlay, self.stock)
+        return self.responding(plain, self.demand.response, self.demand.column("rebate_slope"))
+
+    @property
+    def close_rivals(self) -> Ints:
+        """A number for each product, which those share that take notably from each other."""
+        alone, groups = np.arange(len(self.price)), self.demand.groups
+        if groups is None or self.demand.response.total("group") < NOTABLE:
+            return alone
+        return np.unique_inverse(np.where(groups.rivalled, groups.group, len(alone) + alone))[1]
+
+    @property
+    def margin(self) -> Floats | float:
+        """The share of each price that counts toward the objective."""
         if self.objective == "profit" and self.cost is not None:
-            margin = 1 - self.cost / self.price
-        rivalry = None
-        if demand.groups:
-            group, share = demand.groups.group, demand.groups.share
-            alone = (share == 0) | (share > 1 - 1e-9)
-            group = np.where(alone, group.max() + np.cumsum(alone), group)
-            rivalry = Rivalry(group, share, *map(demand.column, ("rival_slope", "spread_slope")))
-        curve = demand.curve(self.price, self.days, self.start)
-        return ShopProblem(curve, self.price, low, high, margin, self.outlay, self.stock, rivalry)
+            return 1 - self.cost / self.price
+        return 1.0
+
+    def responding(self, problem: ShopProblem, response: Response, slope: Floats) -> ShopProblem:
+        """`problem` under these values of the shop's terms and of the rebate slopes."""
+        if not isinstance(problem.curve, Exponential):
+            return problem
+        curve = response.curve(Exponential(problem.curve.level, slope), self.days, self.elapsed)
+        groups, rivalry = self.demand.groups, None
+        if groups is not None and len(response.slots("group", "shop")):
+            rivalry = Rivalry.of(curve, self.price, groups.group, response)
+        return replace(problem, curve=curve, rivalry=rivalry)
 
     def variance(self, of: str, rate: Floats) -> float:
-        """The variance of the "spend", the "revenue" or the "gain" over no rebates."""
-        problem, paid = self.problem, self.outlay * rate
-        rates, weights = rate[None], self.price * (paid if of == "spend" else 1 - paid)
-        if of == "gain":
-            rates, weights = np.array([rate, 0 * rate]), np.append(weights, -self.price)
+        """The variance of the "spend", the "revenue", or the "gain" or "objective" over no rebates.
+
+        It is scaled by the shop's backtests, if the demand is calibrated.
+        """
+        demand, problem, paid = self.demand, self.problem, self.outlay * rate
+        rates, gained = np.array([rate, 0 * rate]), of in ("gain", "objective")
+        worth = self.margin if of == "objective" else 1.0
+
+        def weights(after: float) -> Floats:
+            """The money in each unit sold with the rebates, and in each without them."""
+            if of == "spend":
+                return self.price * np.array([paid, 0 * paid])
+            without = worth * (after - gained) + 0 * paid
+            return self.price * np.array([worth * (1 - after) - paid, without])
+
         units = noisy = problem.units(rates)
         if self.stock is not None:
             # What is sure to sell out is not in doubt.
             units = noisy = units * (replace(problem, stock=None).units(rates) < 1.5 * self.stock)
-        if of == "gain":
-            # Customers who buy either way add noise to the gain only through their rebates.
-            noisy = np.array([abs(units[0] - units[1]), units[1] * paid**2])
-        place, rivalry = np.tile(np.arange(len(rate)), len(rates)), problem.rivalry
-        others = None if rivalry is None else rivalry.others(rivalry.share * rates).ravel()
-        columns = rates.ravel(), self.price[place], units.ravel(), weights, noisy.ravel()
-        return Total(place, 0 * place, *columns, others).variance(self.demand, self.days)
+        # Customers who buy either way add noise to the gain only through their rebates.
+        noisy = np.array([abs(units[0] - units[1]), units[1] * paid**2]) if gained else units
+
+        def nudged(terms: Floats, slope: float) -> tuple[Floats, Floats]:
+            """The units as a multiple of `units`, and their weights, at slightly other values."""
+            response = demand.response.at(demand.response.mean + terms)
+            other = self.responding(unlimited, response, demand.column("rebate_slope") + slope)
+            after = response.held(self.days, self.elapsed).after
+            return ratio(other.units(rates), unlimited_units, 1), weights(after)
+
+        weight, counted, by_terms = weights(self.held.after), rates, np.zeros(0)
+        if terms := len(demand.response.kinds):
+            unlimited = replace(problem, stock=None)
+            unlimited_units = unlimited.units(rates)
+            counted = (nudged(np.zeros(terms), _NUDGE)[0] - 1) / _NUDGE
+            moves = (nudged(step, 0) for step in _NUDGE * np.eye(terms))
+            by_terms = np.array([np.sum(units * (m * w - weight)) for m, w in moves]) / _NUDGE
+        place = np.tile(np.arange(len(rate)), 2)
+        columns = counted.ravel(), self.price[place], units.ravel(), weight.ravel(), noisy.ravel()
+        variance = Total(place, 0 * place, *columns, by_terms).variance(demand, self.days)
+        if (record := demand.calibration) is None:
+            return variance
+        return variance * (record.gain_scale if gained else record.scale) ** 2
 
     def spend_at_risk(self, rate: Floats) -> float:
         """The spend that has to fit the budget: its mean, or its quantile with `confidence`."""

@@ -11,8 +11,9 @@ from rebatelab.demand import Demand
 from rebatelab.errors import Note, SettingError, count, warn
 from rebatelab.sales import read_products, respelled
 
+LIFT_PARTS = ("new", "taken", "pulled_forward")
 # Columns of a plan that the variants of a product share out.
-_MONEY = ("revenue", "spend", "baseline", "new", "taken")
+_MONEY = ("revenue", "spend", "baseline", *LIFT_PARTS)
 # How the facts about a product's variants combine. Prices and costs are averaged by units sold.
 _COMBINED = {"stock": "sum", "min_rate": "max", "max_rate": "min", "rate": "max"}
 

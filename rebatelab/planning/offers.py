@@ -4,14 +4,11 @@ Offers, steps and curves that are not concave all come to this. `options` has a 
 for each choice and a column per product, and its first row is the lower limit.
 """
 
-from itertools import combinations, product
-from math import comb
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rebatelab.arrays import Floats, Mask
-from rebatelab.planning.knapsack import choose, picked, shadow_price
+from rebatelab.arrays import Floats
+from rebatelab.planning.knapsack import choose, picked
 from rebatelab.planning.problem import ShopProblem
 from rebatelab.planning.rounding import Steps
 
@@ -19,12 +16,9 @@ from rebatelab.planning.rounding import Steps
 _GRIDS = (0.025, 0.005, 0.001, 0.0002)
 # With so few products, one coarse step is much of the budget, so the first grid is skipped.
 _FEW = 10
-# Rivals that all answer each other at once overshoot. So in each round, one in so many may move.
-_TURNS = (1, 2, 2, 3, 3, 3, 5, 5, 5, 5, 5)
-# The most rates that one round of exact moves may evaluate, which is a few milliseconds' work.
-_WORK = 100_000
-# How many of the largest products in each group are switched on or off, to leave a local optimum.
-_SHAKES = 12
+# Of the search with rivals: the most rounds, the first charge on a move, and the share of the
+# budget under which a round's promise is not worth another.
+_ROUNDS, _FIRST_CHARGE, _NOTHING = 40, 0.01, 1e-5
 
 
 def within_limits(problem: ShopProblem, rates: ArrayLike) -> Floats:
@@ -40,9 +34,7 @@ def outcomes(problem: ShopProblem, options: Floats, rate: Floats) -> tuple[Float
     They include what the move does to the rivals. Stock is an upper limit on the rate, so an
     option that would sell more than there is has a value of minus infinity.
     """
-    units, rivalry = problem.curve.units(options), problem.rivalry
-    if rivalry is not None:
-        units *= rivalry.factor_alone(rate, options)
+    units, rivalry = problem.units_alone(rate, options), problem.rivalry
     oversold = None
     if problem.stock is not None:
         oversold = (units > problem.stock * (1 + 1e-9)) & (options > problem.low)
@@ -54,11 +46,9 @@ def outcomes(problem: ShopProblem, options: Floats, rate: Floats) -> tuple[Float
         sold = problem.units(rate)
         # What sells out loses no sales to a rival.
         exposed = sold * problem.price * (True if problem.stock is None else sold < problem.stock)
-        paid = problem.outlay * rate
-        their_value, their_spend = rivalry.spillover(
-            rate, options, exposed, [problem.margin - paid, paid]
-        )
-        value, spend = value + their_value, spend + their_spend
+        paid, moved = problem.outlay * rate, rivalry.moved(rate, options)
+        value += rivalry.spillover(moved, exposed * (problem.margin - paid))
+        spend += rivalry.spillover(moved, exposed * paid)
     if oversold is not None:
         value[oversold] = -np.inf
     return value, spend
@@ -71,11 +61,7 @@ def best_of(
     start = problem.low if start is None else start
     if problem.rivalry is None:
         return picked(options, choose(*outcomes(problem, options, start), budget))
-    seen = _in_turns(problem, options, budget, start, _TURNS)
-    seen += _shaken(problem, options, budget, _best_by_group(problem, seen, budget))
-    seen += _in_turns(problem, options, budget, _best_by_group(problem, seen, budget), ())
-    rate = _best_by_group(problem, seen, budget)
-    return _by_exact_moves(problem, options, budget, rate)
+    return _with_rivals(problem, options, budget, start)
 
 
 def on_finer_grids(problem: ShopProblem, budget: float) -> tuple[Floats, Floats]:
@@ -90,94 +76,39 @@ def on_finer_grids(problem: ShopProblem, budget: float) -> tuple[Floats, Floats]
     return rate, np.vstack([within_limits(problem, coarse), nearby])
 
 
-def _in_turns(
-    problem: ShopProblem, options: Floats, budget: float, rate: Floats, turns: tuple[int, ...]
-) -> list[Floats]:
-    """Block coordinate ascent: some products solve the knapsack while their rivals stand still.
+def _with_rivals(problem: ShopProblem, options: Floats, budget: float, rate: Floats) -> Floats:
+    """A proximal method: each round solves the knapsack as if the moves from `rate` added up.
 
-    Returns the rates after each round, some of which may be over the budget.
+    Rivals that move together overshoot, so moves are charged by their size. The charge rises after
+    a round that did no good, which is then undone, and falls after one that did.
     """
-    assert problem.rivalry is not None
-    seen = []
 
-    def moved(rate: Floats, allowed: Mask, room: float, core: bool) -> Floats:
-        value, spend = outcomes(problem, options, rate)
-        allowed = allowed | (options == rate)
-        stuck = ~(allowed & (value > -np.inf)).any(0)
-        value[~(allowed | stuck)] = -np.inf
-        seen.append(picked(options, choose(value, spend, room, core)))
-        return seen[-1]
+    def worth(rate: Floats) -> float:
+        value, spend = (part.sum() for part in problem.parts(rate))
+        allowed = (options == rate).any(0).all() and spend <= budget * (1 + 1e-9)
+        return float(value) if allowed else -np.inf
 
-    for number, one_in in enumerate(turns):
-        rate = moved(rate, (problem.rivalry.rank + number) % one_in == 0, budget, False)
-    # Moves made together spend a little more or less than each alone, so trim and top up.
-    for attempt in range(5):
-        over = float(problem.spend(rate)) - budget * (1 + 1e-9)
-        if over > 0:
-            rate = moved(rate, options < rate, budget - attempt * over, not turns)
-        elif attempt < 2:
-            rate = moved(rate, options > rate, budget, not turns)
-    return seen
-
-
-def _shaken(problem: ShopProblem, options: Floats, budget: float, rate: Floats) -> list[Floats]:
-    """Iterated local search, since among close substitutes the wrong one may hold the rebate.
-
-    In every group at once, one product's rebate is switched on or off, and the best single moves
-    follow. A group keeps the result if that is better at the budget's price.
-    """
-    rivalry, seen = problem.rivalry, []
-    assert rivalry is not None
-    price = shadow_price(*outcomes(problem, options, rate), budget)
-
-    def merit(value: Floats, spend: Floats) -> Floats:
-        return value - price * spend
-
-    alone = merit(*outcomes(problem, options, problem.low))
-    switched_on = picked(options, np.where(options > problem.low, alone, -np.inf).argmax(0))
-    from_largest = np.bincount(rivalry.group)[rivalry.group] - 1 - rivalry.rank
-    for turn in range(min(from_largest.max() + 1, _SHAKES, _WORK // options.size)):
-        forced = from_largest == turn
-        tried = np.where(forced, np.where(rate > problem.low, problem.low, switched_on), rate)
-        for held in (forced, forced, False, False):
-            seen.append(tried)
-            moves = merit(*outcomes(problem, options, tried))
-            gain = np.where(held, 0, moves.max(0) - merit(*problem.parts(tried)))
-            most = np.zeros(rivalry.group.max() + 1)
-            np.maximum.at(most, rivalry.group, gain)
-            moving = (gain > 0) & (gain == most[rivalry.group])
-            tried = np.where(moving, picked(options, moves.argmax(0)), tried)
-        seen.append(tried)
-        better = rivalry.total(merit(*problem.parts(tried)) - merit(*problem.parts(rate))) > 0
-        rate = np.where(better, tried, rate)
-    return seen
-
-
-def _best_by_group(problem: ShopProblem, seen: list[Floats], budget: float) -> Floats:
-    """Groups share only the budget, so the rates `seen` in each are options of a knapsack."""
-    assert problem.rivalry is not None
-    rates, group = np.array([problem.low, *seen]), problem.rivalry.group
-    parts = [[np.bincount(group, part) for part in problem.parts(rate)] for rate in rates]
-    value, spend = np.transpose(parts, (1, 0, 2))
-    return picked(rates, choose(value, spend, budget)[group])
-
-
-def _by_exact_moves(problem: ShopProblem, options: Floats, budget: float, rate: Floats) -> Floats:
-    """Local search over the moves of as many products at once as time allows, often all of them."""
-    choices, size = options.shape
-    work = [comb(size, n) * choices**n * size for n in range(1, min(size, 8) + 1)]
-    at_once = max((n for n, cells in enumerate(work, 1) if cells <= _WORK), default=0)
-    if not at_once:
-        return rate
-    movers = np.array(list(combinations(range(size), at_once)))
-    picks = np.array(list(product(range(choices), repeat=at_once)))
-    movers, picks = movers.repeat(len(picks), 0), np.tile(picks, (len(movers), 1))
-    for _ in range(1 if at_once == size else 10):
-        tried = np.tile(rate, (len(movers), 1))
-        np.put_along_axis(tried, movers, options[picks, movers], 1)
-        value, spend = (part.sum(1) for part in problem.parts(tried))
-        value[spend > budget * (1 + 1e-9)] = -np.inf
-        if value.max() <= float(problem.value(rate)) * (1 + 1e-12):
+    # Twins would move together at any one charge. These factors are spread evenly around 1.
+    uneven = 0.5 + np.arange(len(rate)) * (5**0.5 - 1) / 2 % 1
+    best, charge = worth(rate), 0.0
+    value, spend = outcomes(problem, options, rate)
+    for _ in range(_ROUNDS):
+        size = abs(problem.curve.units(options) - problem.curve.units(rate)) * problem.price
+        charged, room = value - charge * uneven * size, budget
+        for _ in range(3):
+            pick = choose(charged, spend, room)
+            tried = picked(options, pick)
+            over = float(problem.spend(tried)) - budget * (1 + 1e-9)
+            if over <= 0:
+                break
+            room = float(picked(spend, pick).sum()) - over * 1.1
+        found = worth(tried)
+        last = picked(charged, pick).sum() <= best + _NOTHING * min(budget, abs(best))
+        if found > best or best == -np.inf:
+            rate, best, charge = tried, found, charge / 2
+            value, spend = outcomes(problem, options, rate)
+        else:
+            charge = max(3 * charge, _FIRST_CHARGE)
+        if last:
             break
-        rate = tried[value.argmax()]
-    return rate
+    return rate if best > -np.inf else problem.low.copy()

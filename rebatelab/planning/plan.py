@@ -44,9 +44,10 @@ class Plan:
     table : DataFrame
         By product: its `name` if the sales give one, the regular `price`, the `rate`, the expected
         `units`, `revenue` and `spend`, the `baseline` revenue with no rebates, and the `reason`.
-        With rivals, the lift in sales is split into `new` to the shop and `taken` from them.
+        With rivals or past demand, the gross lift in sales at regular prices is split into what is
+        `new` to the shop, `taken` from its other products, and `pulled_forward` from later weeks.
     revenue : float
-        Net of rebates and fees. The fixed fee is in the totals, but in no row.
+        Net of rebates, fees and the dip after the last day. The fixed fee is in no row.
     spend, budget : float
         What the rebates and fees should cost, and what they may.
     baseline, gain : float
@@ -81,7 +82,7 @@ class Plan:
     checks : DataFrame or None
         From `plan` and `replan`: by check, whether it is `ok`, and its `finding`.
     borrowed : float
-        The share of the lift that later weeks may lose. It lowers the gain's interval.
+        The share of the gross lift that is pulled forward.
     analysis : Analysis or None
         From `plan` and `replan`: the sales, and what was chosen for them.
     demand, days, settings, campaign
@@ -124,18 +125,22 @@ class Plan:
         spend = revenue * rate
         spend *= campaign.outlay
         revenue -= spend
+        if after := campaign.held.after:
+            revenue -= after * (units - base) * price
         columns = {"price": price.copy(), "rate": rate, "units": units, "revenue": revenue}
         columns["spend"] = spend
         columns["baseline"] = base * price
-        if problem.rivalry is not None:
-            columns |= _split_lift(campaign, rate)
+        borrowed = 0.0
+        if campaign.demand.groups or campaign.demand.settings.past_demand:
+            columns |= (parts := _split_lift(campaign, rate))
+            borrowed = float(ratio(parts["pulled_forward"].sum(), np.sum(list(parts.values()))))
         table = pd.DataFrame(columns, campaign.demand.products, copy=False)
         if (names := names_of(campaign.demand, table.index)) is not None:
             table.insert(0, "name", names)
         earned, spent = float(revenue.sum()) - campaign.fee, float(spend.sum()) + campaign.fee
         baseline = float(columns["baseline"].sum())
         plan = cls(table, earned, spent, baseline, multiplier, budget, campaign, cause_codes)
-        return plan._with_reasons()
+        return replace(plan, borrowed=borrowed)._with_reasons()
 
     def _with_reasons(self) -> "Plan":
         """Word the reasons of a plan that has just been made, whose table nothing else holds."""
@@ -213,7 +218,7 @@ class Plan:
         cost, changed = self.campaign.cost, np.abs(extra) > 1e-9
         if cost is None or np.isnan(cost[changed]).any():
             return None
-        return self.gain - float(cost[changed] @ extra[changed])
+        return self.gain - (1 - self.campaign.held.after) * float(cost[changed] @ extra[changed])
 
     @cached_property
     def break_even(self) -> float | None:
@@ -254,8 +259,7 @@ class Plan:
             variance *= (1 - self.design.holdout) ** 2
         if of == "gain":
             reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
-            lost_later = self.borrowed * max(self.gain + self._paid_anyway, 0)
-            return self.gain - reach - lost_later, self.gain + reach
+            return self.gain - reach, self.gain + reach
         fee = self.campaign.fee * (1 if of == "spend" else -1)
         low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
         return low + fee, high + fee
@@ -312,18 +316,21 @@ class Plan:
 
 
 def _split_lift(campaign: Campaign, rate: Floats) -> dict[str, Floats]:
-    """Each rebate's lift in sales at regular prices, as `new` to the shop and `taken` from rivals.
+    """Each rebate's gross lift in sales at regular prices, in its three parts.
 
-    A product's loss is laid on its rivals in proportion to their weighted rates.
+    The gross lift is what the product sells over what it would without its own rebate, before any
+    dip. What the others lose is at their own prices, and is laid on each rebate by what they would
+    win back without it.
     """
-    problem, rivalry = campaign.problem, campaign.problem.rivalry
-    assert rivalry is not None
+    problem, held, none = campaign.problem, campaign.held, np.zeros((1, len(rate)))
     stock = np.inf if problem.stock is None else problem.stock
-    base, pressure = problem.units(0 * rate), rivalry.share * rate
-    unpromoted = np.minimum(problem.curve.level * rivalry.factor(rate, own=False), stock)
-    lift, loss = (
-        (problem.units(rate) - unpromoted) * problem.price,
-        (base - unpromoted) * problem.price,
-    )
-    taken = pressure * rivalry.others(loss / np.maximum(rivalry.others(pressure), 1e-12))
-    return {"new": lift - taken, "taken": taken}
+    sold, base = (problem.units(rates) * problem.price for rates in (rate, none[0]))
+    unpromoted = np.minimum(problem.units_alone(rate, none)[0], stock) * problem.price
+    lift, taken = (sold - unpromoted) * (rate > 0), none[0]
+    if (rivalry := problem.rivalry) is not None:
+        taken = rivalry.spillover(rivalry.moved(rate, none), sold)[0]
+        left = np.sum(lift - taken - (sold - base))
+        taken += left * ratio(abs(taken), abs(taken).sum())
+    later = held.after * (lift - taken)
+    within = held.within / (1 - held.within) * lift
+    return {"new": lift - taken - later, "taken": taken, "pulled_forward": within + later}

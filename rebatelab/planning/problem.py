@@ -1,79 +1,65 @@
 """The paper's problem, for products that may take sales from each other."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from rebatelab import paper
 from rebatelab._compat import keep_old_names
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand import SHARPNESS, moments, spread
+from rebatelab.demand import NO_GROUP, Exponential, Response, Weights
+
+NOTABLE = 0.1  # a smaller share of a lift is well inside any plan's interval
 
 
 @dataclass(frozen=True)
 class Rivalry:
-    """How a group's rates scale each product's units: see `demand/interactions.py`."""
+    """The nested logit of `demand/terms.py`, for a whole campaign. Products lie on the last axis."""
 
-    group: Ints
-    share: Floats
-    slope: Floats  # of the rivals' weighted rates
-    spread_slope: Floats  # of how unevenly the group is rebated
+    curve: Exponential
+    group: Ints  # 0 holds the products that have none
+    in_group: Floats  # each product's share
+    in_shop: Floats  # each group's share
+    from_group: Floats  # c, by group
+    from_shop: float  # d
 
-    @cached_property
-    def rank(self) -> Ints:
-        """Each product's place in its group, from the smallest share."""
-        return pd.Series(self.share).groupby(self.group).rank(method="first").to_numpy(int) - 1
+    @classmethod
+    def of(cls, curve: Exponential, price: Floats, group: Ints, response: Response) -> "Rivalry":
+        weights, group = Weights.of(group, curve.level, price), group - NO_GROUP
+        in_group = ratio(weights.in_group, totals(group, weights.in_group)[group])
+        in_shop = ratio(totals(group, weights.in_shop), weights.in_shop.sum())
+        from_group = response.total("group") * (np.arange(len(in_shop)) > 0)
+        return cls(curve, group, in_group, in_shop, from_group, response.total("shop"))
 
-    def total(self, values: Floats) -> Floats:
-        """For each product, the sum of `values` over its group."""
-        return totals(self.group, values.T, self.group.max() + 1).T[..., self.group]
+    @property
+    def in_earnest(self) -> bool:
+        """Whether products compete enough for that to be given as a reason."""
+        return (1 - self.from_group.max()) * (1 - self.from_shop) < 1 - NOTABLE
 
-    def others(self, values: Floats) -> Floats:
-        return self.total(values) - values
+    def factor(self, rate: Floats) -> Floats:
+        """The multiplier on each product's units."""
+        index, shop = self._indices(self.curve.attraction(rate))
+        return (index**-self.from_group * shop**-self.from_shop)[..., self.group]
 
-    def factor(self, rate: Floats, own: bool = True) -> Floats:
-        """The multiplier on units. Without `own`, as if the product alone had no rebate."""
-        mean, lift = (self.total if own else self.others)(self.share * moments(rate))
-        others = mean - own * self.share * rate
-        return np.exp(self.slope * others + self.spread_slope * spread(mean, lift))
+    def moved(self, rate: Floats, options: Floats) -> tuple[Floats, Floats]:
+        """How that multiplier changes as each product alone moves from `rate` to each of its
+        `options`: the ratio for its own group, and the ratio for all the others."""
+        now, c = self.curve.attraction(rate), self.from_group[self.group]
+        indices, shop = self._indices(now)
+        index = indices[self.group]
+        growth = 1 + self.in_group * (self.curve.attraction(options) - now) / index
+        in_shop = self.in_shop[self.group] * index ** (1 - c) / shop
+        elsewhere = (1 + in_shop * (growth ** (1 - c) - 1)) ** -self.from_shop
+        return growth**-c * elsewhere, elsewhere
 
-    def factor_alone(self, rate: Floats, options: Floats) -> Floats:
-        """A product's `factor` at each row of `options`, while its rivals stay at `rate`."""
-        return self.factor(rate) * np.exp(self.spread_slope * self._moves(rate, options)[1])
+    def spillover(self, moved: tuple[Floats, Floats], amount: Floats) -> Floats:
+        """How such moves change the other products' total `amount`, which goes with their units."""
+        of_group = totals(self.group, amount)[self.group]
+        return (of_group - amount) * (moved[0] - 1) + (amount.sum() - of_group) * (moved[1] - 1)
 
-    def spillover(
-        self, rate: Floats, options: Floats, gross: Floats, shares: list[Floats]
-    ) -> list[Floats]:
-        """How such a move changes each of some `shares` of the rivals' `gross` sales.
-
-        It is exact to first order, and altogether where the rivals have the same slopes.
-        """
-        mean, uneven = self._moves(rate, options)
-
-        def first_order(amount: Floats) -> Floats:
-            by_mean, by_spread = (self.others(each * amount) for each in slopes)
-            return by_mean * mean + by_spread * uneven
-
-        slopes = self.slope, self.spread_slope
-        exponent = np.clip(ratio(first_order(gross), self.others(gross)), -50, 50)
-        bend = ratio(np.expm1(exponent), exponent, 1.0)
-        return [first_order(gross * share) * bend for share in shares]
-
-    def _moves(self, rate: Floats, options: Floats) -> tuple[Floats, Floats]:
-        """The change in the group's mean rate and in its spread, as each product alone moves."""
-        now = self.share * moments(rate)
-        before = self.total(now)
-        mean, lift = self.share * moments(options) - now[:, None]
-        return mean, spread(before[0] + mean, before[1] + lift) - spread(*before)
-
-    def response(self, rate: Floats, amount: Floats) -> Floats:
-        """How the group's total `amount`, which goes with its units, moves with each rate."""
-        lift = moments(rate)[1]
-        turn = 2 * ((1 + lift) / (1 + self.total(self.share * lift)) - 1) / SHARPNESS
-        by_spread = turn * self.total(self.spread_slope * amount)
-        return self.share * (self.others(self.slope * amount) + by_spread)
+    def _indices(self, attraction: Floats) -> tuple[Floats, Floats]:
+        index = 1 + totals(self.group, (self.in_group * (attraction - 1)).T).T
+        return index, 1 + ((index ** (1 - self.from_group) - 1) @ self.in_shop)[..., None]
 
 
 @dataclass(frozen=True)
@@ -82,11 +68,23 @@ class ShopProblem(paper.Problem):
 
     rivalry: Rivalry | None = None
 
+    @property
+    def convex(self) -> bool:
+        """Whether it is still the paper's problem, for which its solvers find the best rates."""
+        return self.rivalry is None and self.curve.smooth
+
     def units(self, rate: Floats) -> Floats:
         if self.rivalry is None:
             return super().units(rate)
         units = self.curve.units(rate) * self.rivalry.factor(rate)
         return units if self.stock is None else np.minimum(units, self.stock)
+
+    def units_alone(self, rate: Floats, options: Floats) -> Floats:
+        """What each product could sell at each of its `options`, while the others stay at `rate`."""
+        if self.rivalry is None:
+            return self.curve.units(options)
+        factor = self.rivalry.factor(rate) * self.rivalry.moved(rate, options)[0]
+        return self.curve.units(options) * factor
 
 
 keep_old_names(__name__)

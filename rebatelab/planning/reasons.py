@@ -9,7 +9,6 @@ from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.knapsack import shadow_price
 from rebatelab.planning.offers import outcomes
-from rebatelab.planning.rivals import Local
 from rebatelab.planning.rounding import Offers
 from rebatelab.planning.solving import Solution
 
@@ -49,7 +48,7 @@ class _Margins:
     top: Mask  # it can go no higher
     short_of_stock: Mask  # stock, not its upper limit, is what stops it
     gains: Mask  # some rebate would add to the objective
-    gains_alone: Mask  # it would earn its share of the budget, but for its rivals
+    gains_alone: Mask | bool = False  # it would earn its share of the budget, but for its rivals
     too_dear: Mask | bool = False  # its least rebate costs more than the whole budget
 
 
@@ -81,7 +80,7 @@ def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
     cases[Cause.AT_MIN_RATE] = lowest & ~none
     if ladder is not None:
         cases[Cause.OUT_OF_REACH] = none & (problem.high == 0)
-    if problem.rivalry is not None:
+    if problem.rivalry is not None and problem.rivalry.in_earnest:
         cases[Cause.RIVALS] = none & lowest & margins.gains_alone
     cases[Cause.LOSES] = none & ~margins.gains
     if campaign.step:
@@ -101,16 +100,12 @@ def causes(campaign: Campaign, solution: Solution) -> tuple[Ints, float]:
 
 def _by_formula(campaign: Campaign, solution: Solution) -> _Margins:
     problem, best = campaign.problem, solution.unrounded
-    local = problem if problem.rivalry is None else Local.at(problem, best).charged()
-    multiplier = local.multiplier(best)
+    multiplier = problem.multiplier(best)
     # Below these, it is the solver's tolerance.
     multiplier *= multiplier > (1e-5 if campaign.solver == "cvxpy" else 1e-9)
-    steepness, offset = local.line
-    gains = alone = steepness + offset > 0
-    if problem.rivalry is not None:
-        alone = problem.returns(problem.low) > multiplier
-    top = best >= local.ceiling - 1e-9
-    return _Margins(multiplier, top, local.ceiling < problem.high, gains, alone)
+    steepness, offset = problem.line
+    top = best >= problem.ceiling - 1e-9
+    return _Margins(multiplier, top, problem.ceiling < problem.high, steepness + offset > 0)
 
 
 def _by_comparison(campaign: Campaign, solution: Solution) -> _Margins:
@@ -119,7 +114,8 @@ def _by_comparison(campaign: Campaign, solution: Solution) -> _Margins:
     value, spend = outcomes(problem, options, rate)
     multiplier = shadow_price(value, spend, solution.budget)
     ceiling = np.where(value > -np.inf, options, 0).max(0)
-    gains = alone = (value > value[0]).any(0)
+    gains = (value > value[0]).any(0)
+    alone: Mask | bool = False
     if problem.rivalry is not None:
         own_value, own_spend = outcomes(replace(problem, rivalry=None), options, rate)
         with_them, without = _first_return(value, spend), _first_return(own_value, own_spend)

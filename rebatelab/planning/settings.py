@@ -24,6 +24,7 @@ class PlanSettings:
     solver : {"dual", "primal-dual", "cvxpy"}
         What finds unrounded rates: the dual search, the paper's Algorithm 1, or its Theorems 1
         and 2 in cvxpy. A choice among `offers` is a knapsack problem, and needs none of them.
+        Nor can they take rivals, a dip or a depth curve, with which ever finer grids are searched.
     min_rate, max_rate : float, optional
         Limits for all products. By default no rate passes the highest in its product's history.
     products : DataFrame or path, optional

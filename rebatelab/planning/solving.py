@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats
-from rebatelab.errors import SolverError, option
 from rebatelab.paper import dual, primal_dual, root
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.conic import conic
 from rebatelab.planning.knapsack import shadow_price
 from rebatelab.planning.offers import best_of, on_finer_grids, outcomes, within_limits
 from rebatelab.planning.problem import ShopProblem
-from rebatelab.planning.rivals import with_rivals
 from rebatelab.planning.rounding import Offers, Steps
 
 _SOLVERS = {"dual": dual, "primal-dual": primal_dual, "cvxpy": conic}
@@ -35,7 +33,6 @@ class Solution:
 def solve(campaign: Campaign, budget: float) -> Solution:
     """The best rates for a budget net of the fixed fee."""
     problem = campaign.problem
-    _check_solver(campaign)
     floor = float(problem.spend(problem.low)) if problem.low.any() else 0.0
     extra = max(budget - floor, 0)
     found: dict[float, Solution] = {}
@@ -59,18 +56,6 @@ def solve(campaign: Campaign, budget: float) -> Solution:
     return solution(float(planned))
 
 
-def _check_solver(campaign: Campaign) -> None:
-    problem = campaign.problem
-    if campaign.solver == "dual" or isinstance(campaign.ladder, Offers):
-        return
-    if problem.rivalry is not None or not problem.curve.smooth:
-        term = "rivals" if problem.rivalry is not None else "depth"
-        raise SolverError(
-            f'The solver "{campaign.solver}" cannot take {term}, with which the problem is not '
-            f"convex. Use {option('solver', 'dual')}, or fit without {term}."
-        )
-
-
 def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
     """The best rates whose expected spend is within `budget`; `spare` if that passes the least."""
     problem, ladder = campaign.problem, campaign.ladder
@@ -83,11 +68,10 @@ def _on_average(campaign: Campaign, budget: float, spare: bool) -> Solution:
             rate = _with_shallow_rates(campaign, rate, budget, ladder.rates[0])
         return Solution(rate, budget, rate, options)
 
-    if not problem.curve.smooth:
+    if not problem.convex:
         best, options = on_finer_grids(problem, budget)
     elif spare:
-        solver = _SOLVERS[campaign.solver] if problem.rivalry is None else with_rivals
-        best = solver(problem, budget)
+        best = _SOLVERS[campaign.solver](problem, budget)
         if campaign.demand.model == "linear" and problem.curve.level.min() < 0:
             best = np.where(problem.curve.units(best) > 1e-9, best, problem.low)
     else:

@@ -127,11 +127,11 @@ def _scaled(demand: Demand, share: Estimate) -> Demand:
     table, errors = demand.table.loc[demand.products].copy(), demand.errors
     common = share.error * np.abs(demand.column("rebate_slope"))
     own = demand.column("rebate_slope_se") ** 2
-    if errors is not None and errors.shared is not None:
+    if errors is not None and errors.shared is not None and errors.with_terms is not None:
         shared = errors.shared.copy()
         own = np.maximum(own - shared[:, 2, 0] ** 2, 0)
         shared[:, 2, 0], shared[:, 2, 1] = common, share.value * shared[:, 2, 1]
-        errors = replace(errors, shared=shared)
+        errors = replace(errors, shared=shared, with_terms=0 * errors.with_terms)
     for name in table.columns.intersection(["rebate_slope", "rival_slope", "spread_slope"]):
         table[name] *= share.value
     table["rebate_slope_se"] = np.sqrt(share.value**2 * own + common**2)

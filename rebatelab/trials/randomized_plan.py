@@ -13,7 +13,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.errors import SettingError
 from rebatelab.paper import root
-from rebatelab.planning import Campaign, Offers, Plan, Steps, best_plan, least_budget
+from rebatelab.planning import LIFT_PARTS, Campaign, Offers, Plan, Steps, best_plan, least_budget
 from rebatelab.trials.draw import TrialDesign, balanced_draw, expected_error, periods_of
 from rebatelab.trials.schedule import Schedule
 
@@ -61,8 +61,7 @@ def with_trial(
     rng = np.random.default_rng(int(settings.seed) if kept is None else 0)
     spare = max(budget - least, 0)
     if kept is None:
-        edges, rivalry = periods_of(campaign), campaign.problem.rivalry
-        group = np.arange(size) if rivalry is None else np.unique_inverse(rivalry.group)[1]
+        edges, group = periods_of(campaign), campaign.close_rivals
         always = np.ones((size, len(edges) - 1))
         draw = _Draw(edges, group, _weights(campaign, edges), always, always > 0)
         holdout, aside = settings.holdout, min(settings.explore * budget, spare)
@@ -148,7 +147,7 @@ def _within_budget(plan: Plan, plain: Plan, floor: Plan, share: Floats, solve: S
 def _partly(plan: Plan, share: Floats, floor: Plan) -> Plan:
     """`plan` for a `share` of each product's sales, and `floor` for the rest."""
     table = plan.table.copy()
-    for name in table.columns.intersection(["units", "revenue", "spend", "new", "taken"]):
+    for name in table.columns.intersection(["units", "revenue", "spend", *LIFT_PARTS]):
         table[name] = share * plan.column(name) + (1 - share) * floor.column(name)
     fee = plan.campaign.fee
     revenue, spend = float(table["revenue"].sum()) - fee, float(table["spend"].sum()) + fee
@@ -160,7 +159,8 @@ def _units(campaign: Campaign, rate: Floats, higher: Floats) -> tuple[Floats, Fl
     problem = campaign.problem
     units = problem.units(rate)
     assumed = units * np.exp(_ASSUMED_SLOPE * (higher - rate))
-    return units, np.where(campaign.demand.facts.estimated, problem.curve.units(higher), assumed)
+    fitted = problem.units_alone(rate, higher[None])[0]
+    return units, np.where(campaign.demand.facts.estimated, fitted, assumed)
 
 
 def _extra(campaign: Campaign, rate: Floats, higher: Floats) -> Floats:

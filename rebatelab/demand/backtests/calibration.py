@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 _NORMAL_95 = 1.6449
 _FEWEST_FREEDOM = 2  # with one, Student's t would make any interval four times as wide
+_PRIOR_TESTS = 4  # made-up backtests that went as the model says, since the real ones are few
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,8 @@ class Calibration:
         The length of each held-out window.
     origins : DataFrame
         By the window's first day: the real `spend`, its `forecast`, the standardized error `z`,
-        and the real and forecast lift of promoted periods, as in `by_depth`.
+        and the real and forecast lift of promoted periods, as in `by_depth`. `z_groups` and
+        `z_shop` are the standardized errors of the lift in the totals of groups and of the shop.
     by_depth : DataFrame
         By band of rates, over all windows: how many `periods` of a product had such a rate, and
         their `lift` and `forecast_lift`, as shares of what they would have sold without it.
@@ -32,7 +35,7 @@ class Calibration:
 
     @cached_property
     def scale(self) -> float:
-        """What standard errors are multiplied by.
+        """What the standard errors of spend and revenue are multiplied by.
 
         The root mean square of `z`, but at least 1, since a lucky record should not narrow an
         interval. That is itself an estimate from few windows, so a 90% interval takes Student's
@@ -44,6 +47,13 @@ class Calibration:
         windows = min((z.index.max() - z.index.min()).days / self.days + 1, len(z))
         excess = max(float((z**2).mean()), 1) ** 0.5
         return excess * _student_95(max(windows, _FEWEST_FREEDOM)) / _NORMAL_95
+
+    @cached_property
+    def gain_scale(self) -> float:
+        """The same for the gain: the root mean square of `z_groups` and `z_shop`, but at least 1."""
+        z = self.origins.filter(like="z_").to_numpy().ravel()
+        z = z[np.isfinite(z)]
+        return max(float(z @ z + _PRIOR_TESTS) / (len(z) + _PRIOR_TESTS), 1) ** 0.5
 
 
 def _student_95(freedom: float) -> float:

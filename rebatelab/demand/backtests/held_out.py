@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.fitting import fit
 from rebatelab.demand.model import Demand
+from rebatelab.demand.prediction import MEMORY_DAYS, Prediction
 from rebatelab.demand.records.calendar import Calendar
 from rebatelab.demand.records.gaps import with_zero_rows
 from rebatelab.demand.records.history import IN_STOCK, History, days_of
@@ -96,6 +98,7 @@ class Window:
     """Every model is fitted to `past` and scored on the same `future` rows, zeros included."""
 
     past: pd.DataFrame
+    recent: pd.DataFrame  # rows like those of `future`, for the weeks that shoppers remember
     future: pd.DataFrame
     average: Floats  # for each future row, its product's mean units in the past
     days: float
@@ -122,7 +125,8 @@ class Window:
             held = steady
         if not held.any():
             raise SalesError("No product was on sale both before and during the held-out days.")
-        return cls(past, rows[held], sold[held] / periods[held], days, enough)
+        recent = rows[before & (day >= first - MEMORY_DAYS)]
+        return cls(past, recent, rows[held], sold[held] / periods[held], days, enough)
 
     @property
     def rebate(self) -> Floats:
@@ -138,26 +142,77 @@ class Window:
             warnings.simplefilter("ignore", DataWarning)
             return fit(past, **settings.keywords())
 
-    def spend(self, demand: Demand, units: Floats) -> tuple[float, float]:
-        """The mean and variance of the spend, where `units` are the forecast of `demand`."""
-        rows, calendar = self.future, demand.calendar
-        period = calendar.index(days_of(rows["date"]))
-        when = (period - period.min()) // calendar.week
-        price, rate = rows["price"].to_numpy(), rows["rate"].to_numpy()
-        place = demand.places(rows["product"], "the held-out rows")
-        others = demand.rivals_rates(place, rate, period)[0] if demand.rivals else None
-        total = Total(place, when, rate, price, units, self.rebate, units, others)
-        return float(units @ self.rebate), total.variance(demand, self.days)
+    def forecast(self, demand: Demand) -> "HeldOut":
+        """What `demand` expects of the future rows, which remember the weeks before them."""
+        recent = self.recent if demand.settings.past_demand else self.recent[:0]
+        recent = recent[recent["product"].isin(demand.products)]
+        with_rebates, without = (
+            Prediction.of(demand, pd.concat([recent, rows]))
+            for rows in (self.future, self.future.assign(rate=0.0))
+        )
+        return HeldOut(self, demand, with_rebates, without.units[len(recent) :])
 
-    def lift(self, demand: Demand, units: Floats) -> pd.DataFrame:
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """A fit's forecast of a window, and how it compares with what was sold."""
+
+    window: Window
+    demand: Demand
+    prediction: Prediction  # its last rows are the window's
+    ordinary: Floats  # the units expected without the window's rebates
+
+    @property
+    def units(self) -> Floats:
+        return self.prediction.units[-len(self.ordinary) :]
+
+    @cached_property
+    def week(self) -> Ints:
+        calendar = self.demand.calendar
+        period = calendar.index(days_of(self.window.future["date"]))
+        return (period - period.min()) // calendar.week
+
+    def variance(self, weight: Floats) -> float:
+        """Of the sum of the units with these weights."""
+        found, rows, units = self.prediction, slice(-len(weight), None), self.units
+        by_terms = found.by_terms[:, rows] @ (weight * units)
+        columns = found.by_slope[rows], found.price[rows], units, weight, units
+        total = Total(found.place[rows], self.week, *columns, by_terms)
+        return total.variance(self.demand, self.window.days)
+
+    def spend(self) -> tuple[float, float]:
+        """The mean and variance of the spend, before any calibration."""
+        return float(self.units @ self.window.rebate), self.variance(self.window.rebate)
+
+    def net_lift_errors(self) -> dict[str, float]:
+        """The standardized errors of the lift in the weekly takings of groups and of the shop.
+
+        What a rebate takes from other products cancels in those totals, so they test the gain.
+        Each week counts by how far its forecast lift is from that of its group's other weeks, so a
+        miss in the level of sales cancels too.
+        """
+        rows, groups = self.window.future, self.demand.groups
+        place, price = self.prediction.place[-len(rows) :], rows["price"].to_numpy()
+        labels = self.demand.facts.category if groups is None else groups.group + 1
+        errors = {}
+        for name, group in {"z_groups": labels[place], "z_shop": 0 * place}.items():
+            cell = group * (self.week.max() + 1) + self.week
+            takings, ordinary = self.units * price, self.ordinary * price
+            lift = ratio(totals(cell, takings), totals(cell, ordinary), 1)[cell]
+            usual = ratio(totals(group, takings * lift), totals(group, takings))[group]
+            weight = price * (lift - usual).round(12)
+            miss = weight @ (rows["units"].to_numpy() - self.units)
+            errors[name] = float(ratio(miss, self.variance(weight) ** 0.5, np.nan))
+        return errors
+
+    def lift(self) -> pd.DataFrame:
         """By band of rates: periods, and the real, forecast and ordinary takings at full price.
 
         Forecasts are rescaled by their error in the periods without a rebate, so that a miss in
         the level of sales does not pass for a miss in the lift.
         """
-        rows = self.future
+        rows, units, ordinary = self.window.future, self.units, self.ordinary
         price, band = rows["price"].to_numpy(), np.digitize(rows["rate"], list(_BANDS))
-        ordinary = demand.predict(rows.assign(rate=0.0)).to_numpy()
         cells = np.transpose([1 / price, rows["units"], units, ordinary]) * price[:, None]
         plain, *promoted = totals(band, cells, len(_BANDS) + 1)
         level = float(ratio(plain[1], plain[2], 1))
@@ -167,7 +222,7 @@ class Window:
 
 
 def lifts(sums: pd.DataFrame) -> pd.DataFrame:
-    """Sums from `Window.lift` as shares over ordinary sales."""
+    """Sums from `HeldOut.lift` as shares over ordinary sales."""
     shares = ratio(sums[["real", "forecast"]], sums[["ordinary"]], np.nan) - 1
     table = pd.DataFrame(shares, sums.index, ["lift", "forecast_lift"])
     return table.assign(periods=sums["periods"].round().astype(int))

@@ -21,7 +21,7 @@ from rebatelab.demand.backtests.held_out import (
 from rebatelab.demand.model import Demand
 from rebatelab.demand.pooled.shop_effects import disagreeing
 from rebatelab.demand.records.calendar import Calendar
-from rebatelab.demand.records.history import History, days_of, further_columns
+from rebatelab.demand.records.history import History, days_of
 from rebatelab.demand.seasons.events import covered
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.demand.uncertainty import quantile, standardized
@@ -68,7 +68,7 @@ def backtest(
     *,
     models: Sequence[str] = MODELS,
     controls: Sequence[str] = (),
-    rivals: str | None = None,
+    rivals: str | bool | None = None,
     past_demand: bool = False,
     missing: str = "auto",
     events: Any = None,
@@ -120,7 +120,7 @@ def compared(
     intervals: bool = True,
 ) -> pd.DataFrame:
     """`backtest` under a demand's own `settings`. Without `intervals` it fits each model once."""
-    sales = as_sales(sales, keep=further_columns(settings.controls, settings.rivals))
+    sales = as_sales(sales, keep=settings.columns)
     calendar = calendar_of(days_of(sales["date"]), sales["units"].to_numpy())
     days = _horizon(calendar, 84) if days is None else number("days", days, 0, above=True)
     held = max(round(days / calendar.period_days), 1)
@@ -138,13 +138,14 @@ def compared(
         kinds[f"pooled with {' and '.join(terms)}"] = settings
     scores, bands = {"no effect": _score(window.future, window.average)}, {}
     for name, kind in kinds.items():
-        demand = window.fit(kind)
-        units = demand.predict(window.future).to_numpy()
-        scores[name] = _score(window.future, units)
+        found = window.forecast(window.fit(kind))
+        scores[name] = _score(window.future, found.units)
         if by_depth:
-            bands[name] = lifts(window.lift(demand, units)).query("periods > 0")
+            bands[name] = lifts(found.lift()).query("periods > 0")
         elif intervals and kind.model == "pooled":
-            spend = window.spend(calibrated(demand, window.past, window.days), units)
+            mean, variance = found.spend()
+            record = calibrated(found.demand, window.past, window.days).calibration
+            spend = mean, variance * (record.scale if record else 1) ** 2
             scores[name]["spend_low"] = quantile(*spend, 0.05)
             scores[name]["spend_high"] = quantile(*spend, 0.95)
     if bands:
@@ -173,7 +174,7 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
     apart = max(held / 2, (latest - earliest) / (_ORIGINS - 1), 1)
     firsts = calendar.day(np.arange(latest, earliest - 0.5, -apart).round().astype(int)[::-1])
 
-    sales = sample(sales, len(calendar), settings.rivals)
+    sales = sample(sales, len(calendar), settings.rivals_column)
     rows = open_rows(sales, settings.controls, settings.missing, calendar)
     # The markdowns that cleared a product out are not what a plan will offer.
     rows = rows[rows["product"].isin(demand.products[demand.facts.selling])]
@@ -192,15 +193,16 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
         # A slow seller's empty days take the rate of the nearest sale, so its promotions look
         # longer than they were, and their spend would seem to be forecast too high.
         window = replace(window, evenly=not window.steady)
-        units = then.predict(window.future).to_numpy()
-        mean, variance = window.spend(then, units)
+        found = window.forecast(then)
+        mean, variance = found.spend()
         real, date = window.future["units"] @ window.rebate, pd.Timestamp(first, unit="D")
-        spends[date] = real, mean, standardized(real, mean, variance)
-        bands[date] = window.lift(then, units) * window.steady
+        spends[date] = {"spend": real, "forecast": mean, "z": standardized(real, mean, variance)}
+        spends[date] |= found.net_lift_errors() if window.steady else {}
+        bands[date] = found.lift() * window.steady
     if not spends:
         return demand
     sums = pd.concat(bands, names=["origin"])
-    origins = pd.DataFrame.from_dict(spends, orient="index", columns=["spend", "forecast", "z"])
+    origins = pd.DataFrame.from_dict(spends, orient="index")
     origins = origins.rename_axis("origin").join(lifts(sums.groupby("origin").sum()))
     by_depth = lifts(sums.groupby("depth", sort=False).sum())
     record = Calibration(held * calendar.period_days, origins, by_depth[by_depth["periods"] > 0])

@@ -46,7 +46,7 @@ def fit_batch(model: str, price: Floats, rate: Floats, units: Floats) -> Batch:
         rows = price.ravel(), rate.ravel(), units.ravel()
         found = Estimates(**vars(least_squares(model, place * days, *rows)))
     else:
-        members = Members(place, place // products, *[0 * place] * 3)
+        members = Members(place, place // products, *[0 * place] * 4)
         terms = np.array([np.log(price), rate]).reshape(2, -1, days)
         block = Block.of(0, units.reshape(-1, days), np.ones(terms.shape[1:], bool), terms, members)
         if model == "poisson":
@@ -54,7 +54,7 @@ def fit_batch(model: str, price: Floats, rate: Floats, units: Floats) -> Batch:
         else:
             timeline = Timeline.plain(calendar)
             design = Design(["price", "rate"], np.zeros(0), timeline, np.arange(shops))
-            fittings, hyper = pool(Parts([block]), design)
+            fittings, hyper, _ = pool(Parts([block]), design)
             levels = forecast.recent_levels(fittings, design, hyper)
             found = forecast.estimates(fittings, design, hyper, levels)
     arrays = {name: v for name, v in vars(found).items() if v is not None}

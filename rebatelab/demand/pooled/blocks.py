@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ranges, taken
+from rebatelab.demand.lift.attraction import Offered
 from rebatelab.demand.records.calendar import Calendar
 from rebatelab.demand.records.gaps import Gaps
 from rebatelab.demand.records.history import History
@@ -26,6 +27,7 @@ class Members:
 
     place: Ints  # in the whole history
     category: Ints
+    group: Ints  # of rivals
     zeros: Ints  # missing periods taken as having no sale, and as gaps
     gaps: Ints
     unlisted: Ints  # zeros that count but have no cell
@@ -45,6 +47,10 @@ class Block:
     sold: Ints = field(default_factory=lambda: np.zeros(0, int))
     first_stage: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     trust: float = 1.0  # in the units sold on those days, as evidence on those residuals
+    # For the shop's terms: see `working.py`.
+    offered: Offered | None = None
+    shapes_missed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # as `first_stage`
+    timing: Floats | float = 0.0
 
     @classmethod
     def of(cls, start: int, units: Floats, seen: Mask, terms: Floats, members: Members) -> "Block":
@@ -81,9 +87,9 @@ def split(
     calendar: Calendar,
     gaps: Gaps,
     members: Members,
-    of_rate: Callable[[Floats], list[Floats]],
+    shapes: Callable[[Floats, list[Floats]], list[Floats]],
 ) -> Iterator[Block]:
-    """The blocks, whose terms are log price, rate, the controls, and any `of_rate`."""
+    """The blocks, whose terms are log price, rate, the controls, and any `shapes` of those."""
     period = calendar.index(history.day)
     # One or two rows settle no slope, so their zeros need counting but no cells.
     inferred = (gaps.zeros > 0) & (history.rows > 2)
@@ -103,7 +109,7 @@ def split(
             cell = line * (stop - start) + period[rows] - start
             columns = [np.log(history.price[rows]), history.rate[rows]]
             columns += [values[rows] for values in history.controls.values()]
-            columns += of_rate(columns[RATE])
+            columns += shapes(columns[RATE], columns[RATE + 1 :])
             grid = np.zeros((len(columns) + 2, len(chosen), stop - start))
             for layer, values in zip(grid, [*columns, history.units[rows], 1], strict=True):
                 layer.ravel()[cell] = values

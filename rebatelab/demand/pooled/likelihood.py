@@ -36,7 +36,7 @@ class Linearization:
 
 
 def expected(
-    block: Block, slopes: Floats, calendar: Floats, offset: Floats | None = None
+    block: Block, slopes: Floats, calendar: Floats, offset: Floats | float = 0.0
 ) -> tuple[Floats, Floats, Floats]:
     """The units to explain, the fitted units, and each product's level.
 
@@ -45,8 +45,7 @@ def expected(
     """
     own = len(block.terms)
     exponent = slopes[:, own:] @ calendar[block.window].T
-    if offset is not None:
-        exponent += offset
+    exponent += offset
     for k in np.flatnonzero(block.reach.any(0)):
         exponent += slopes[:, k, None] * block.terms[k]
     fitted = np.exp(np.clip(exponent, -40, 40, out=exponent), out=exponent)
@@ -61,10 +60,10 @@ def expected(
 
 
 def linearize(
-    block: Block, slopes: Floats, calendar: Floats, offset: Floats | None = None
+    block: Block, slopes: Floats, calendar: Floats, offset: Floats | float = 0.0
 ) -> Linearization:
     """Score and Fisher information at `slopes`. `calendar` holds the regressors that all products
-    share, and `offset` a known part of the exponent in each of the block's periods."""
+    share, and `offset` a known part of the exponent in each of the block's cells."""
     units, fitted, level = expected(block, slopes, calendar, offset)
     own, shared = len(block.terms), calendar[block.window]
     error = units - fitted

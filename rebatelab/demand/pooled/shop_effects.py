@@ -11,12 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats, Mask
+from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.demand.pooled.averaging import averaged
 from rebatelab.demand.pooled.blocks import Block
 from rebatelab.demand.pooled.design import Design
 from rebatelab.demand.pooled.likelihood import Linearization
+from rebatelab.demand.pooled.working import Working
 
 _DEGREES = 4.0  # of freedom; the usual choice for robustness
+# The weights overstate what a t-distributed effect tells. This gives its Fisher information.
+_WIDER = (_DEGREES + 3) / (_DEGREES + 1)
 # Far wider than the prior of any slope, which would otherwise take the credit for an event.
 _EVENT_VARIANCE = 100.0**2
 _PRIOR_VARIANCE = 0.03**2  # of an ordinary effect; counts as one made-up stretch
@@ -44,10 +48,48 @@ class ShopEffects:
         return np.minimum(self.scale / self.prior, 1)
 
 
-def by_stretch(block: Block, local: Linearization, design: Design) -> tuple[Floats, Floats, Floats]:
-    """For each product and each of the block's stretches: fitted units, the effect's score, and
-    its information with each slope. The level is profiled out, and the dispersion is 1."""
-    starts = design.stretches_in(block.window)[1]
+@dataclass(frozen=True)
+class Common:
+    """What a block's sales say of the coefficients that all products have in common.
+
+    Those are the shop's effects in the block's stretches, and then its terms. Each product's level
+    is profiled out, and its dispersion is 1.
+    """
+
+    columns: Ints  # which of the coefficients
+    mean: Floats  # (product, coefficient): the regressors, averaged over the fitted units
+    score: Floats  # (product, coefficient)
+    cross: Floats  # (product, slope, coefficient): the information with the product's slopes
+    information: Floats  # (coefficient, coefficient), summed over the products with weights
+
+    @classmethod
+    def of(cls, working: Working, local: Linearization, design: Design, weight: Floats) -> "Common":
+        block, regressors = working.block, working.regressors()
+        stretch = design.stretch[block.window]
+        starts = np.flatnonzero(np.diff(stretch, prepend=-1) * design.shop_effects)
+        weighted = regressors * (local.fitted * weight[:, None])
+        by_product = weighted.transpose(1, 0, 2)
+        with_own = block.terms.transpose(1, 0, 2) @ by_product.mT
+        with_calendar = np.tensordot(design.calendar[block.window].T, weighted, (1, 2))
+        cross = np.concatenate([with_own, with_calendar.transpose(2, 0, 1)], axis=1)
+        of_effects = _by_stretch(block, local, design, starts)
+        sums = np.hstack([of_effects[0], weighted.sum(2).T / weight[:, None]])
+        score = np.hstack([of_effects[1], np.vecdot(regressors, local.error).T])
+        cross = np.concatenate([of_effects[2], cross / weight[:, None, None]], axis=2)
+        cross -= local.mean[:, :, None] * sums[:, None]
+
+        between = np.add.reduceat(weighted.sum(1), starts, axis=1)
+        among = np.tensordot(weighted, regressors, ((1, 2), (1, 2)))
+        information = np.block([[np.diag(weight @ of_effects[0]), between.T], [between, among]])
+        mean = ratio(sums, local.total[:, None])
+        columns = np.append(stretch[starts], np.arange(design.effects, design.common))
+        return cls(columns, mean, score, cross, information - sums.T * weight @ mean)
+
+
+def _by_stretch(
+    block: Block, local: Linearization, design: Design, starts: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """By product and stretch: the sums of fitted units, of errors, and of each slope's term."""
     fitted, own = local.fitted, len(block.terms)
     sums, score = (np.add.reduceat(v, starts, axis=1) for v in (fitted, local.error))
     cross = np.zeros((*local.mean.shape, len(starts)))
@@ -56,29 +98,39 @@ def by_stretch(block: Block, local: Linearization, design: Design) -> tuple[Floa
     shared = design.calendar[block.window]
     cross[:, design.timed] = sums[:, None] * shared[starts, : design.timed.stop - own].T
     stretch = design.stretch[block.window] - design.stretch[block.start]
-    for k in design.slots("weekday"):
+    for k in design.slots("weekday") if len(starts) else ():
         days = np.flatnonzero(shared[:, k - own])
         stretches, firsts = np.unique(stretch[days], return_index=True)
         part = fitted[:, days]
         # Only stretches that were joined hold a weekday twice.
         once = len(firsts) == len(days)
         cross[:, k, stretches] = part if once else np.add.reduceat(part, firsts, axis=1)
-    cross -= local.mean[:, :, None] * sums[:, None]
     return sums, score, cross
 
 
 def solve(
-    effects: ShopEffects, information: Floats, vector: Floats, variance: Floats, in_event: Mask
+    effects: ShopEffects, information: Floats, vector: Floats, variance: Floats, design: Design
 ) -> tuple[ShopEffects, Floats, Floats]:
-    """The effects, and the joint posterior mean and covariance of the shop's slopes and of them.
-
-    `information` and `vector` are the evidence on both, and `variance` is the slopes' prior.
+    """The effects, and the joint posterior mean and covariance of the shop's slopes, effects and
+    terms. `information` and `vector` are the evidence on them, and `variance` the slopes' prior.
     """
-    slopes, scale = len(variance), effects.scale
+    slopes, scale, kinds = len(variance), effects.scale, design.response.kinds
+    linear, terms = slice(slopes + design.effects), slice(slopes + design.effects, None)
+    among, with_terms = information[linear, linear], information[linear, terms]
+    in_event = design.timeline.in_event[: design.effects]
+
+    def given_terms(prior: Floats) -> Floats:
+        return np.linalg.inv(among + np.diag(1 / np.append(variance, prior)))
+
     prior = np.where(in_event, _EVENT_VARIANCE, effects.prior)
+    of_terms, terms_covariance = np.zeros(0), np.zeros((0, 0))
+    if kinds:
+        absorbed = with_terms.T @ given_terms(prior * _WIDER)
+        left = information[terms, terms] - absorbed @ with_terms
+        of_terms, terms_covariance = averaged(kinds, left, vector[terms] - absorbed @ vector[linear])
     for _ in range(4):
-        covariance = np.linalg.inv(information + np.diag(1 / np.append(variance, prior)))
-        mean = covariance @ vector
+        covariance = given_terms(prior)
+        mean = covariance @ (vector[linear] - with_terms @ of_terms)
         effect, uncertain = mean[slopes:], np.diag(covariance)[slopes:]
         # MacKay's (1992) update, which is much quicker than EM where the variance is small.
         freedom = (1 - uncertain / prior)[~in_event].sum()
@@ -86,12 +138,13 @@ def solve(
         scale = float((squares + _PRIOR_VARIANCE) / (freedom + 1))
         prior = (_DEGREES * scale + effect**2 + uncertain) / (_DEGREES + 1)
         prior = np.where(in_event, _EVENT_VARIANCE, prior)
-    # The weights overstate what a t-distributed effect tells; this is its Fisher information.
-    wider = prior * (_DEGREES + 3) / (_DEGREES + 1)
-    covariance = np.linalg.inv(information + np.diag(1 / np.append(variance, wider)))
+
+    covariance = given_terms(prior * _WIDER)
+    by_terms = np.vstack([-covariance @ with_terms, np.eye(len(kinds))])
+    covariance = np.pad(covariance, (0, len(kinds))) + by_terms @ terms_covariance @ by_terms.T
     moved = effects.mean + np.clip(effect - effects.mean, -_LARGEST_STEP, _LARGEST_STEP)
-    noise = 1 / (np.diag(information)[slopes:] + 1 / prior)
-    return ShopEffects(moved, prior, noise, scale), mean, covariance
+    noise = 1 / (np.diag(among)[slopes:] + 1 / prior)
+    return ShopEffects(moved, prior, noise, scale), np.append(mean, of_terms), covariance
 
 
 def disagreeing(shop_sales: pd.DataFrame) -> pd.DataFrame:

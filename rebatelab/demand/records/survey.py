@@ -35,6 +35,7 @@ class Survey:
     groups: pd.Index
     offsets: dict[str, int]  # each partition's first place, by its first product
     control_scales: Floats
+    unpromoted_controls: Floats  # their means in periods without a rebate
     reading: dict[str, Any]
 
     @classmethod
@@ -42,7 +43,7 @@ class Survey:
         labels, observed, dated, moments, readings = zip(*histories.gather(_survey), strict=True)
         days = pd.concat(dated).groupby(level=0).sum()
         firsts = np.cumsum([0, *map(len, labels)])
-        rows, total, squares = np.sum(moments, axis=0).T
+        rows, total, squares, plain_rows, plain_total = np.sum(moments, axis=0).T
         scales = np.sqrt(np.maximum(squares / rows - (total / rows) ** 2, 0))
         whole = pd.concat(labels)
         return cls(
@@ -53,6 +54,7 @@ class Survey:
             _distinct(whole, rivals),
             {part.index[0]: first for part, first in zip(labels, firsts, strict=False)},
             np.where(scales > 0, scales, 1),
+            np.where(plain_rows > 0, ratio(plain_total, plain_rows), total / rows),
             readings[0],
         )
 
@@ -67,7 +69,9 @@ def _survey(history: History) -> tuple[pd.DataFrame, Observed, pd.DataFrame, Flo
         {"sales": np.bincount(since, units > 0), "units": np.bincount(since, units)}
     )
     dated = dated.set_axis(dated.index + first)[np.bincount(since) > 0]
-    moments = np.array([[len(v), v.sum(), v @ v] for v in history.controls.values()]).reshape(-1, 3)
+    plain = history.rate < PROMOTED if history.controls else np.zeros(0)
+    sums = [[len(v), v.sum(), v @ v, plain.sum(), plain @ v] for v in history.controls.values()]
+    moments = np.reshape(sums, (-1, 5))
     sold = history.total(units)
     personal: Floats = np.zeros(len(history.starts))
     if history.paid is not None:

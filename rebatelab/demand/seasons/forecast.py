@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, joined, ratio, taken, totals
-from rebatelab.demand.pooled import shop_effects
-from rebatelab.demand.pooled.blocks import PRICE, RATE, Block, Members
+from rebatelab.demand.pooled.blocks import PRICE, RATE, Members
 from rebatelab.demand.pooled.design import Design
-from rebatelab.demand.pooled.likelihood import Linearization, estimates_at, expected
-from rebatelab.demand.pooled.pooling import Fitting, Hyperparameters, posterior
+from rebatelab.demand.pooled.likelihood import estimates_at, expected
+from rebatelab.demand.pooled.shop_effects import Common
+from rebatelab.demand.pooled.steps import Fitting, Hyperparameters, posterior
 from rebatelab.demand.pooled.tiers import GaussianUpdate
 from rebatelab.demand.records.parts import Parts
 from rebatelab.demand.results import Estimates
@@ -62,7 +62,7 @@ def seasonal_levels(
     series[followed] = np.arange(len(followed))
 
     # The last series is the shop's own. It is there even if every category has one to itself.
-    sums = fittings.total(_series_sums, design, series, len(followed) + 1, reference)
+    sums = fittings.total(_series_sums, design, hyper, series, len(followed) + 1, reference)
     sold, flat = np.add.reduceat(sums, design.timeline.edges[:past], axis=2)
     structure = Structure(design.timeline)
     shop = structure.path(sold.sum(0), flat.sum(0))
@@ -96,7 +96,7 @@ def seasonal_levels(
 def recent_levels(fittings: Parts, design: Design, hyper: Hyperparameters) -> Levels:
     """For many shops with a few weeks each, and so no season: each one's trend and latest step."""
     reference, series = hyper.mean[:, design.timed], np.arange(len(design.shop_of))
-    sold, flat = fittings.total(_series_sums, design, series, len(series), reference)
+    sold, flat = fittings.total(_series_sums, design, hyper, series, len(series), reference)
     trend = reference @ design.timeline.regressors[design.stretch].T
     calendar, plain = design.timeline.calendar, np.ones(len(sold))
     shift, variance, path = recent_shift(
@@ -113,16 +113,17 @@ def _takings(fitting: Fitting, categories: int) -> Floats:
 
 
 def _series_sums(
-    fitting: Fitting, design: Design, series: Ints, count: int, reference: Floats
+    fitting: Fitting, design: Design, hyper: Hyperparameters, series: Ints, count: int, reference: Floats
 ) -> Floats:
     """By series and period: units, and those expected without the series' own moves.
 
     Both are over the dispersion, so that an erratic product counts for little.
     """
-    block, offset = fitting.block, fitting.offset(design)
-    units, fitted, _ = expected(block, fitting.slopes, design.calendar, offset)
+    working, effects = fitting.working(hyper), fitting.effects(design)
+    block = working.block
+    units, fitted, _ = expected(block, fitting.slopes, design.calendar, working.offset + effects)
     regressors = design.timeline.regressors[design.stretch[block.window]]
-    moves = reference[block.members.category] @ regressors.T + (0 if offset is None else offset)
+    moves = reference[block.members.category] @ regressors.T + effects
     starts = np.flatnonzero(np.diff(block.members.category, prepend=-1))
     sums = np.zeros((2, count, len(design.calendar)))
     for total, values in zip(sums, (units, fitted * np.exp(-moves)), strict=True):
@@ -144,15 +145,16 @@ def in_order(parts: list[tuple[Members, Estimates]]) -> Estimates:
 def _estimates(
     fitting: Fitting, design: Design, hyper: Hyperparameters, levels: Levels
 ) -> tuple[Members, Estimates]:
-    block, calendar = fitting.block, design.timeline.calendar
+    working, calendar = fitting.working(hyper), design.timeline.calendar
+    block = working.block
     own, category = len(block.terms), block.members.category
     series = levels.series[category]
-    local, dispersion, update = posterior(fitting, design, hyper)
+    local, dispersion, update = posterior(fitting, working, design, hyper)
 
     slopes = fitting.slopes.copy()
     slopes[:, design.timed] -= levels.reference[category]
     path = levels.fitted[series, block.window]
-    units, fitted, level = expected(block, slopes, design.calendar, path)
+    units, fitted, level = expected(block, slopes, design.calendar, working.offset + path)
     shift: Floats = np.ones(len(level))
     shift_variance: Floats = np.zeros(len(level))
     if block.window.stop > len(calendar) - calendar.week:
@@ -174,7 +176,10 @@ def _estimates(
     level_variance += np.einsum("pi,pij,pj->p", gradient, update.covariance, gradient)
     level_variance += levels.variance[series].sum(1)
 
-    by_shop, by_category = _shared_covariances(block, design, hyper, local, dispersion, update)
+    common = Common.of(working, local, design, 1 / dispersion)
+    by_shop, by_category, with_terms = _shared_covariances(
+        category, common, dispersion, update, own, design, hyper
+    )
     covariance = update.covariance[:, :own, :own] + by_shop + by_category
     of_slopes = np.stack([np.einsum("pkk->pk", part) for part in (by_shop, by_category)], axis=-1)
     shared = np.concatenate([levels.variance[series, None], of_slopes], axis=1)
@@ -187,7 +192,8 @@ def _estimates(
         dispersion=dispersion,
         borrowed=np.clip(update.shrinkage[:, RATE, RATE], 0, 1),
         shared=np.sqrt(np.maximum(shared, 0)),
-        rate_covariance=covariance[:, RATE].copy(),
+        with_terms=with_terms,
+        typical_terms=common.mean[:, len(common.columns) - with_terms.shape[1] :],
         weekday=weekday / ordinary[:, None],
         calendar=slopes[:, design.timed],
         shift=shift,
@@ -195,22 +201,22 @@ def _estimates(
 
 
 def _shared_covariances(
-    block: Block,
-    design: Design,
-    hyper: Hyperparameters,
-    local: Linearization,
+    category: Ints,
+    common: Common,
     dispersion: Floats,
     update: GaussianUpdate,
-) -> tuple[Floats, Floats]:
-    """The covariance that a product's own slopes have from the shop's errors and its category's."""
+    own: int,
+    design: Design,
+    hyper: Hyperparameters,
+) -> tuple[Floats, Floats, Floats]:
+    """The covariance that a product's `own` slopes have from the shop's errors and its category's,
+    and that of its rebate slope with the shop's terms."""
     assert hyper.gradient is not None and hyper.joint_covariance is not None
-    own, category = len(block.terms), block.members.category
-    shrinkage = update.shrinkage[:, :own]
+    shrinkage, slopes = update.shrinkage[:, :own], len(design.kinds)
     gradient = shrinkage @ hyper.gradient[category]
-    if design.shop_effects:
-        cross = shop_effects.by_stretch(block, local, design)[2] / dispersion[:, None, None]
-        by_effect = gradient[:, :, len(design.kinds) :]
-        by_effect[:, :, design.stretches_in(block.window)[0]] -= update.covariance[:, :own] @ cross
+    direct = update.covariance[:, :own] @ common.cross / dispersion[:, None, None]
+    gradient[:, :, slopes + common.columns] -= direct
     joint = hyper.joint_covariance
     by_shop = gradient @ (joint[0] if design.shops == 1 else joint[design.shop_of[category]])
-    return by_shop @ gradient.mT, shrinkage @ hyper.own_covariance[category] @ shrinkage.mT
+    by_category = shrinkage @ hyper.own_covariance[category] @ shrinkage.mT
+    return by_shop @ gradient.mT, by_category, by_shop[:, RATE, slopes + design.effects :]

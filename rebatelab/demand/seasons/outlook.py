@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ranges, totals
+from rebatelab.demand.lift.response import Response
 from rebatelab.demand.records.calendar import weekday_of
 from rebatelab.demand.records.presence import Presence
 from rebatelab.demand.seasons.timeline import Timeline
@@ -35,6 +36,7 @@ class Outlook:
     slopes: Floats  # (product, regressor): its departure, on the timeline's regressors
     weekday: Floats  # (product, 7)
     shift: Floats  # by product: its latest step, which the history did not have
+    response: Response  # for the turn of the month
 
     def periods(self, start: int, days: float) -> Floats:
         """For each product, how many ordinary periods' sales fall in `days` from day `start`."""
@@ -70,4 +72,4 @@ class Outlook:
         if events is not None:
             given, factor = events.expected(day)
             peaks = np.where(given & (day >= self.timeline.calendar.next_day), factor, peaks)
-        return np.exp(self.smooth[:, stretch]) * peaks
+        return np.exp(self.smooth[:, stretch] + self.response.turn(day)) * peaks

@@ -149,13 +149,9 @@ def _examples(plan: Plan, rows: Ints) -> tuple[Floats, Floats, Floats]:
     rate = np.where(problem.high > 0, np.minimum(problem.high, _EXAMPLE_RATE), _EXAMPLE_RATE)
     if campaign.ladder is not None:
         rate = np.minimum(campaign.ladder.up(0 * rate + 1e-6), 0.99)
-    usual, lifted = problem.curve.units(0 * rate), problem.curve.units(rate)
-    if whole.rivalry is not None:
-        planned = plan.column("rate")
-        options = np.zeros((2, len(planned)))
-        options[1, rows] = rate
-        without, with_it = whole.rivalry.factor_alone(planned, options)[:, rows]
-        usual, lifted = usual * without, lifted * with_it
+    options = np.zeros((2, len(whole.price)))
+    options[1, rows] = rate
+    usual, lifted = whole.units_alone(plan.column("rate"), options)[:, rows]
     if problem.stock is not None:
         usual, lifted = np.minimum(usual, problem.stock), np.minimum(lifted, problem.stock)
     return rate, lifted - usual, lifted * problem.price * rate * problem.outlay

@@ -1,7 +1,7 @@
 """Whether shallow and deep rebates do what one slope predicts.
 
-The pooled model gets a few further terms, a linear spline in the rate, that all products share.
-Each is made orthogonal to the rate over the rebates tried, so the rebate slope keeps its meaning.
+The rate that counts is the rate plus a linear spline in it, which all products share. Each of the
+spline's terms is orthogonal to the rate over the rebates tried, so the slope keeps its meaning.
 """
 
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ from rebatelab.demand.curves import Depth
 
 _KNOTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 1])
 _FEWEST_PERIODS = 10  # near a knot, for it to have a term
-_FLATTEST = 0.5  # with a smaller rebate slope there is no lift to give a shape
-_NEGLIGIBLE = 0.003  # a departure of under a third of a point is not worth losing the closed form
 
 
 @dataclass(frozen=True)
 class Spline:
     values: Floats  # (term, knot)
+
+    @classmethod
+    def none(cls) -> "Spline":
+        return cls(np.zeros((0, len(_KNOTS))))
 
     @classmethod
     def of(cls, tried: pd.DataFrame) -> "Spline":
@@ -36,13 +38,8 @@ class Spline:
     def terms(self, rate: Floats) -> list[Floats]:
         return [np.interp(rate, _KNOTS, values) for values in self.values]
 
-    def depth(self, slopes: Floats, rebate_slope: float) -> Depth | None:
-        """The effective rate that these `slopes` of the terms amount to, for an average product."""
-        if rebate_slope < _FLATTEST:
-            return None
-        departure = slopes @ self.values / rebate_slope
-        if np.abs(departure[:-2]).max() < _NEGLIGIBLE:
-            return None
+    def depth(self, coefficients: Floats) -> Depth:
+        """The rate that counts, given the `coefficients` of the terms."""
         # A deeper rebate never sells less.
-        effective = np.maximum.accumulate(_KNOTS + departure) + 1e-6 * _KNOTS
+        effective = np.maximum.accumulate(_KNOTS + coefficients @ self.values) + 1e-6 * _KNOTS
         return Depth(tuple(_KNOTS.tolist()), tuple(effective.tolist()))

@@ -1,0 +1,110 @@
+"""How products take sales from each other: the two indices of `terms.py`, period by period.
+
+Within a group shoppers trade unit for unit, so its index weighs products by their units. A pack of
+gum does not replace a television, so the shop's index weighs groups by their takings. Products that
+have no group are kept together in a last one, which takes nothing from its own members.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.demand.lift.attraction import Attraction
+from rebatelab.demand.lift.response import Response
+from rebatelab.demand.results import NO_GROUP
+
+
+@dataclass(frozen=True)
+class Weights:
+    """By product."""
+
+    group: Ints
+    in_group: Floats
+    in_shop: Floats
+
+    @classmethod
+    def of(cls, group: Ints, level: Floats, price: Floats) -> "Weights":
+        """`level` is each product's units without rebates."""
+        takings = level * price ** POWER
+        return cls(group, np.where(group == NO_GROUP, takings, level), takings)
+
+    def sums(self, attraction: Attraction, live: Floats) -> tuple[Ints, Floats]:
+        """The groups, and (group, sum, period) for `Competition.of`. They add over products."""
+        groups, place = np.unique(self.group, return_inverse=True)
+        in_group = self.in_group[:, None] * live
+        attracted = in_group * attraction.value
+        terms = in_group, attracted, attracted * attraction.by_slope, self.in_shop[:, None] * live
+        order = np.argsort(place, kind="stable")
+        starts = np.flatnonzero(np.diff(place[order], prepend=-1))
+        return groups, np.stack([np.add.reduceat(each[order], starts) for each in terms], axis=1)
+
+
+@dataclass(frozen=True)
+class Competition:
+    """By group and period: the log of the factor on its members' units, and its derivatives."""
+
+    log_factor: Floats
+    by_slope: Floats  # in all the rebate slopes at once
+    by_attraction: Floats  # in one member's attraction times its weight
+    by_group: Floats  # in c
+    by_shop: Floats  # in d
+
+    @classmethod
+    def of(cls, sums: Floats, response: Response) -> "Competition":
+        weight, attracted, by_slope, takings = np.moveaxis(sums, 1, 0)
+        grouped = (np.arange(len(sums)) < len(sums) - 1)[:, None]
+        c, d = response.total("group") * grouped, response.total("shop")
+        log_index = np.log(ratio(attracted, weight, 1))
+        expanded = takings * np.exp((1 - c) * log_index)
+        log_shop = np.log(ratio(expanded.sum(0), takings.sum(0), 1))
+        share = ratio(expanded, expanded.sum(0))
+        moved, own = ratio(by_slope, attracted), log_index * grouped
+        return cls(
+            log_factor=-c * log_index - d * log_shop,
+            by_slope=-c * moved - d * (share * (1 - c) * moved).sum(0),
+            by_attraction=-ratio(c + d * (1 - c) * share, attracted),
+            by_group=d * (share * own).sum(0) - own,
+            by_shop=np.broadcast_to(-log_shop, own.shape),
+        )
+
+    def of_products(self, group: Ints, window: slice) -> "Competition":
+        """With a row for each product, over a `window` of the periods."""
+        return Competition(*(values[group, window] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Lift:
+    """All that rebates do to log units on a grid, and its derivatives."""
+
+    attraction: Attraction
+    rivals: Competition  # with a row for each product
+    weights: Weights
+
+    @property
+    def value(self) -> Floats:
+        return np.log(self.attraction.value) + self.rivals.log_factor
+
+    @property
+    def by_slope(self) -> Floats:
+        """In all the rebate slopes at once, which is how their shared errors move them."""
+        return self.attraction.by_slope + self.rivals.by_slope
+
+    @property
+    def kept(self) -> Floats:
+        """The share of a change in a product's own attraction that the indices leave to it."""
+        weighted = self.weights.in_group[:, None] * self.attraction.value
+        return np.maximum(1 + self.rivals.by_attraction * weighted, 0)
+
+    def by_terms(self) -> Floats:
+        """(term, product, period). It is 0 for the terms that are no effect of a rebate."""
+        response = self.attraction.response
+        derivatives = np.zeros((len(response.kinds), *self.attraction.value.shape))
+        self.attraction.fill(derivatives, self.kept)
+        derivatives[response.slots("group")] = self.rivals.by_group
+        derivatives[response.slots("shop")] = self.rivals.by_shop
+        return derivatives
+
+
+import os
+POWER = float(os.environ.get("POWER", 1))
