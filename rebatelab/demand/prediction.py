@@ -74,7 +74,7 @@ def _lift(
         period = calendar.index(day) - calendar.index(day).min()
         rest = int(MEMORY_DAYS / calendar.period_days) * demand.settings.past_demand
     else:
-        dips = np.isin(response.kinds, list(DIP_DAYS))
+        dips = np.isin(response.kinds, [*DIP_DAYS, "reference"])
         response = response.at(np.where(dips, 0, response.mean))
     # A product listed twice on a date starts another scenario, once the last has been forgotten.
     scenario = pd.Series(place).groupby([place, period]).cumcount().to_numpy()
@@ -91,7 +91,7 @@ def _lift(
     for name, values in controls.items():
         columns[demand.controls.index(name)][line, column] = values
     shapes = np.reshape(response.shapes(rates, columns), (-1, *rates.shape))
-    offered = Offered.of(rates, shapes, seen, calendar.week)
+    offered = Offered.of(rates, shapes, seen, response)
     if day is None:  # an ordinary period: after the rush, and before any fading
         offered.age.fill(calendar.week - 1)
     attraction = Attraction(offered, demand.column("rebate_slope")[lines], response)

@@ -21,24 +21,27 @@ class Offered:
     rate: Floats  # (product, period)
     shapes: Floats  # (term, product, period): see `Response.shapes`
     age: Ints  # (product, period): the periods for which the promotion has already run
+    past_rate: Floats | float  # see `REFERENCE_DIPS`
     # Where `rate` is a proxy that looks ahead: the rate that was last seen.
     remembered: Floats | None = None
 
     @classmethod
     def of(
-        cls, rate: Floats, shapes: Floats, seen: Mask, week: int, real: Floats | None = None
+        cls, rate: Floats, shapes: Floats, seen: Mask, response: Response, real: Floats | None = None
     ) -> "Offered":
-        """A rate that was `seen` stands for up to a `week` of periods, until another is seen.
+        """A rate that was `seen` stands for up to a week, until another is seen.
 
         `real` holds the rates that were seen, where `rate` does not.
         """
-        column = np.arange(rate.shape[1])
+        column, week = np.arange(rate.shape[1]), response.calendar.week
         latest = np.maximum.accumulate(np.where(seen, column, -week - 1), axis=1)
         standing = np.take_along_axis(rate if real is None else real, latest.clip(0), axis=1)
         standing *= column - latest <= week
         ended = np.maximum.accumulate(np.where(standing >= PROMOTED, -1, column), axis=1)
         age = np.pad((column - ended)[:, :-1], ((0, 0), (1, 0))).astype(np.int32)
-        return cls(rate, shapes, age, None if real is None else standing)
+        past = moving_means(rate if real is None else standing, response.reference_lags)
+        past_rate = np.mean(past, axis=0) if past else 0.0
+        return cls(rate, shapes, age, past_rate, None if real is None else standing)
 
 
 class Attraction:
@@ -48,8 +51,10 @@ class Attraction:
         self.offered, self.slope, self.response = offered, slope[:, None], response
         self.counted = offered.rate + self.shaped(offered.shapes)
         self.freshness = response.freshness(offered.age.max() + 1)[offered.age]
-        lifted = self._lifted(self.counted)
-        remembered = lifted if offered.remembered is None else self._lifted(offered.remembered)
+        self.felt = self.freshness * self.counted - response.total("reference") * offered.past_rate
+        lifted = remembered = self._lifted(self.felt)
+        if offered.remembered is not None:
+            remembered = self._lifted(self.freshness * offered.remembered)
         self._lifts = remembered - 1
         dips = response.mean[response.slots(*DIP_DAYS)]
         left = lifted - sum(dip * past for dip, past in zip(dips, self._past_lifts, strict=True))
@@ -63,13 +68,14 @@ class Attraction:
 
     @property
     def by_slope(self) -> Floats:
-        return self.by_x * self.freshness * self.counted
+        return self.by_x * self.felt
 
     def fill(self, derivatives: Floats, kept: Floats) -> None:
         """Write the derivatives in the shop's terms, times `kept`, into (term, product, period)."""
         response, offered = self.response, self.offered
         by_rate = self.by_x * self.slope * kept
         derivatives[response.slots("depth", "flyer")] = offered.shapes * (by_rate * self.freshness)
+        derivatives[response.slots("reference")] = -by_rate * offered.past_rate
         by_freshness, by_age = by_rate * self.counted, response.by_age(offered.age.max() + 1)
         for slot, column in zip(response.slots(*AGE_TERMS), by_age, strict=True):
             np.multiply(column[offered.age], by_freshness, out=derivatives[slot])
@@ -78,7 +84,7 @@ class Attraction:
             np.multiply(past, by_dip, out=derivatives[slot])
 
     def _lifted(self, rate: Floats) -> Floats:
-        return np.exp(np.clip(self.slope * self.freshness * rate, -_LARGEST_LIFT, _LARGEST_LIFT))
+        return np.exp(np.clip(self.slope * rate, -_LARGEST_LIFT, _LARGEST_LIFT))
 
     @cached_property
     def _past_lifts(self) -> list[Floats]:

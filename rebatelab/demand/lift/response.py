@@ -9,13 +9,13 @@ from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.demand.curves import Depth, Exponential
 from rebatelab.demand.lift.depth import Spline
 from rebatelab.demand.records.calendar import Calendar, month_of
-from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, SHOP_TERMS
+from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, REFERENCE_DIPS, SHOP_TERMS
 
 AGE_TERMS = ("first day", "first week", *FADE_LEFT)
 TURN_TERMS = ("month's start", "month's end")
 NUISANCES = ("timing", *TURN_TERMS)  # they go with rebates, but are no effect of them
 _DAILY_ONLY = ("first day", "first week", *TURN_TERMS)
-_MOST_PULLED = 0.9  # the dips have limits one by one, and together must leave some of the lift
+_MOST_LOST = 0.9  # the terms have limits one by one, and together must leave some of the lift
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,11 @@ class Response:
         slots = self.slots("depth")
         return self.spline.depth(self.mean[slots]) if len(slots) else None
 
+    @property
+    def reference_lags(self) -> list[range]:
+        lags = (lags_of(kind, self.calendar) for kind in REFERENCE_DIPS)
+        return [each for each in lags if each and "reference" in self.kinds]
+
     def shapes(self, rate: Floats, controls: list[Floats]) -> list[Floats]:
         """The "depth" and "flyer" terms, which add to the rate that counts."""
         if "flyer" not in self.kinds:
@@ -117,15 +122,21 @@ class Response:
             return Held()
         length = self.calendar.period_days
         first, periods = int(elapsed // length), max(round(days / length), 1)
+
+        def inside(lags: range) -> float:
+            """The share of what comes after such `lags` that still falls within `days`."""
+            return float(np.maximum(1 - np.array(lags) * length / days, 0).mean())
+
         # Sales are exponential in the slope. This mean is exact where the lift is e-fold.
-        lasting = np.log(np.exp(self.freshness(first + periods)[first:]).mean())
-        within = 0.0
-        for slot in self.slots(*DIP_DAYS):
-            lags = np.array(lags_of(self.kinds[slot], self.calendar))
-            within += self.mean[slot] * np.maximum(1 - lags * length / days, 0).mean()
-        pulled = self.total(*DIP_DAYS)
-        within, pulled = (each * _MOST_PULLED / max(pulled, _MOST_PULLED) for each in (within, pulled))
-        return Held(float(lasting), float(within), float((pulled - within) / (1 - within)))
+        lasting = float(np.log(np.exp(self.freshness(first + periods)[first:]).mean()))
+        # A price that has come to be expected lowers the slope, and later acts like a dip.
+        reference, lags = self.total("reference"), self.reference_lags
+        expected = reference * float(np.mean([inside(each) for each in lags]))
+        lasting = max(lasting - expected, 1 - _MOST_LOST)
+        dips = [(self.mean[k], lags_of(self.kinds[k], self.calendar)) for k in self.slots(*DIP_DAYS)]
+        within = min(sum(dip * inside(lags) for dip, lags in dips), _MOST_LOST)
+        after = (self.total(*DIP_DAYS) - within) / (1 - within) + (reference - expected) / lasting
+        return Held(lasting, float(within), min(float(after), _MOST_LOST))
 
     def curve(self, plain: Exponential, days: float, elapsed: float = 0.0) -> Exponential:
         """The `plain` curve of the fitted slopes, for a rate that is held."""
