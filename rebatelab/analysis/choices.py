@@ -1,27 +1,26 @@
 """Which of a file's spare columns to control for, and which products compete."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from rebatelab.analysis.panel import HistoryPanel
 from rebatelab.analysis.spare import Kind, as_numbers, kind_of
-from rebatelab.arrays import Floats, ratio
-from rebatelab.demand import calendar_of, days_of, sample
-from rebatelab.errors import Note, option
-from rebatelab.sales import as_names
+from rebatelab.analysis.substitutes import MOST_PRODUCTS, Substitution
+from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.demand import Demand, FitSettings, calendar_of, days_of, fit, sample
+from rebatelab.errors import DataWarning, Note, count, option
 
 _STANDARD = {"product", "date", "price", "rate", "units", "cost", "posted_rate", "in_stock", "name"}
 _STANDARD |= {"rebate", "rival", "spread"}  # the model's own terms
-_MONTH = 28  # time effects this far apart leave a shop-wide advertisement something to explain
+FOUND_RIVALS = "found_rivals"  # the column that holds the groups which the sales show
 _MOVES = 0.15  # a weaker correlation with the rate can hardly bias its slope
 _CLEAR = 3.0  # standard errors, for one of many columns that are tried
-# Missing real rivals costs far more than modelling rivals that are not there.
-_LIKELY = 2.0
-_SHOP_WIDE = 0.9  # of the products on sale
+# A label that has nothing to do with the sales must all but never change what is believed.
+_CLEAR_RIVALS = 4.0
+_EXAMPLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,150 +31,163 @@ class Choices:
     ----------
     sales : DataFrame
         The table to fit, with the chosen controls as numbers.
-    controls : tuple of str
-    rivals : str or None
+    settings : FitSettings
     notes : tuple of Note
         What was chosen and what was passed over, and why.
     suspects : tuple of str
         Unused columns that move with the rate and explain sales beyond it.
+    demand : Demand or None
+        The fit of `sales` under `settings`, if the choices happened to need it.
     """
 
     sales: pd.DataFrame
-    controls: tuple[str, ...] = ()
-    rivals: str | None = None
+    settings: FitSettings
     notes: tuple[Note, ...] = ()
     suspects: tuple[str, ...] = ()
+    demand: Demand | None = field(default=None, repr=False)
 
 
 def choose(
-    sales: pd.DataFrame,
-    *,
-    model: str = "pooled",
-    controls: Sequence[str] | None = None,
-    rivals: str | None = None,
-    compete: bool = True,
+    sales: pd.DataFrame, settings: FitSettings, *, controls: bool = True, rivals: bool = True
 ) -> Choices:
-    """Choose the `controls` and `rivals` that are None. Without `compete`, no rivals are sought."""
-    given = as_names(controls)
-    spare = [c for c in sales if isinstance(c, str) and c not in {*_STANDARD, *given, rivals}]
-    seek = rivals is None and compete and model == "pooled"
-    if not spare or not sales["rate"].any() or not sales["units"].any():
-        return Choices(sales, tuple(given), rivals or None)
-    calendar = calendar_of(days_of(sales["date"]), sales["units"].to_numpy())
-    some = sample(sales, len(calendar))
+    """`settings`, with the `controls` and the `rivals` chosen where those are True.
+
+    Products compete within their category, unless the sales clearly show other groups.
+    """
+    choices = Choices(sales, settings)
+    if rivals:
+        choices = Choices(sales, replace(settings, rivals="category" if "category" in sales else True))
+    if not sales["rate"].any() or not sales["units"].any():
+        return choices
+    periods = len(calendar_of(days_of(sales["date"]), sales["units"].to_numpy()))
+    some, used = sample(sales, periods), {*_STANDARD, *settings.columns}
+    spare = [name for name in sales if isinstance(name, str) and name not in used]
     changes = some[spare].groupby(some["product"].to_numpy()).nunique(dropna=False).gt(1).any()
-    numbers = {c: as_numbers(some[c]) for c in spare if changes[c] and c != "category"}
+    labels = [name for name in spare if name == "category" or not changes[name]]
+    choices = _with_controls(choices, some, [name for name in spare if name not in labels], controls)
+    return _with_rivals(choices, periods, labels) if rivals else choices
+
+
+def quietly(sales: pd.DataFrame, settings: FitSettings) -> Demand:
+    """A fit whose notes are not given as warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return fit(sales, **settings.keywords())
+
+
+def _with_controls(choices: Choices, some: pd.DataFrame, names: list[str], seek: bool) -> Choices:
+    """The columns named like advertising, then the flags that behave like it."""
+    numbers = {name: as_numbers(some[name]) for name in names}
     values = {name: v for name, v in numbers.items() if v is not None and np.ptp(v)}
     kinds = {name: kind_of(name, v, some) for name, v in values.items()}
-    panel = HistoryPanel.of(some.assign(**values), calendar, [*given, *values])
+    moves = {name: _correlation(v, some) for name, v in values.items()}
+    moving = [name for name in values if abs(moves[name]) > _MOVES]
+    some, given = some.assign(**values), choices.settings.controls
+    found: list[str] = []
 
-    found = [] if controls is not None else _advertising(panel, kinds)
-    used = [*given, *found]
-    base = [panel.rate, *(panel.columns[name] for name in used)]
-    notes = []
-    if found:
-        notes.append(_controlled(panel, found, base))
-    moving = [
-        c for c in kinds if c not in used and abs(panel.correlation(panel.columns[c])) > _MOVES
-    ]
-    passed = [c for c in moving if kinds[c] in (Kind.DISCOUNT, Kind.OUTCOME)]
-    suspects = [c for c in moving if c not in passed and _inflates(panel, base, c)]
-    for name in moving:
-        why = f", as it {kinds[name].value}" if name in passed else ""
+    def slope(of: str, *controls: str) -> tuple[float, float]:
+        plain = FitSettings(controls=(*given, *controls), missing=choices.settings.missing)
+        return _shop_slope(quietly(some, plain), of)
+
+    def inflates(name: str) -> bool:
+        """Whether leaving the column out would clearly credit the rate with too much."""
+        return name in moving and slope(name, *found, name)[1] * np.sign(moves[name]) > _CLEAR
+
+    for kind in (Kind.ADVERTISING, Kind.FLAG) if seek else ():
+        for name in (name for name in kinds if kinds[name] is kind):
+            if slope(name, *found, name)[0] > 0 if kind is Kind.ADVERTISING else inflates(name):
+                found.append(name)
+    notes = [_controlled(found, slope("rebate"), slope("rebate", *found)[0])] if found else []
+    suspects = []
+    for name in (name for name in moving if name not in found):
+        passed = kinds[name] in (Kind.DISCOUNT, Kind.OUTCOME)
+        suspects += [name] if not passed and inflates(name) else []
+        why = f", as it {kinds[name].value}" if passed else ""
         notes.append(
             Note(
                 f'The column "{name}" moves with the rate, but is not controlled for{why}. If it '
                 f"records something else that lifts sales, pass {option('controls', name)}."
             )
         )
-    if seek:
-        labels = [c for c in spare if c == "category" or not changes[c]]
-        rivals = _competing(sales, panel, base, labels)
-        if rivals:
-            notes.append(
-                Note(
-                    f'Products of the same "{rivals}" take sales from each other, so the gain is '
-                    "net of what a rebate costs its rivals.",
-                    math.inf,
-                )
-            )
-    sales = sales.assign(**{name: as_numbers(sales[name]) for name in found})
-    return Choices(sales, tuple(used), rivals or None, tuple(notes), tuple(suspects))
+    settings = replace(choices.settings, controls=(*given, *found))
+    return Choices(with_numbers(choices.sales, found), settings, tuple(notes), tuple(suspects))
 
 
-def _advertising(panel: HistoryPanel, kinds: dict[str, Kind]) -> list[str]:
-    """The columns named like advertising, then the flags that behave like it."""
-    found: list[str] = []
-    for kind in (Kind.ADVERTISING, Kind.FLAG):
-        for name in (name for name in kinds if kinds[name] is kind):
-            column, base = panel.columns[name], [panel.rate, *(panel.columns[c] for c in found)]
-            if kind is Kind.ADVERTISING:
-                wanted = panel.regress([*base, column], _MONTH)[-1].t > 0
-            else:
-                wanted = abs(panel.correlation(column)) > _MOVES and _inflates(panel, base, name)
-            if wanted:
-                found.append(name)
-    return found
+def with_numbers(sales: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    return sales.assign(**{name: as_numbers(sales[name]) for name in names}) if names else sales
 
 
-def _inflates(panel: HistoryPanel, base: list[Floats], name: str) -> bool:
-    """Whether leaving the column out would clearly credit the rate with too much."""
-    column = panel.columns[name]
-    effect = panel.regress([*base, column], _MONTH)[-1]
-    return bool(effect.t * np.sign(panel.correlation(column)) > _CLEAR)
+def _correlation(values: Floats, sales: pd.DataFrame) -> float:
+    """With the rate, each less its product's mean."""
+    rate = sales["posted_rate" if "posted_rate" in sales else "rate"].fillna(sales["rate"])
+    both = pd.DataFrame({"values": values, "rate": rate.to_numpy()})
+    one, other = (both - both.groupby(sales["product"].to_numpy()).transform("mean")).to_numpy().T
+    return float(ratio(one @ other, np.sqrt((one @ one) * (other @ other))))
 
 
-def _controlled(panel: HistoryPanel, found: list[str], base: list[Floats]) -> Note:
-    without, with_them = (panel.regress(terms, _MONTH)[0] for terms in (base[:1], base))
-    names = " and ".join(f'"{name}"' for name in found)
+def _shop_slope(demand: Demand, name: str) -> tuple[float, float]:
+    """A term's mean slope over the products, weighted by their evidence, and its z-score."""
+    errors, term = demand.errors, ["price", "rebate", *demand.controls].index(name)
+    assert errors and errors.dispersion is not None and errors.shared is not None
+    weight = demand.column("units") / errors.dispersion
+    weight /= weight.sum()
+    shared, whole = errors.shared[:, 1 + term, 0], demand.column(f"{name}_slope_se")
+    slope = float(weight @ demand.column(f"{name}_slope"))
+    variance = (weight @ shared) ** 2 + weight**2 @ np.maximum(whole**2 - shared**2, 0)
+    return slope, float(ratio(slope, variance**0.5))
+
+
+def _controlled(found: list[str], without: tuple[float, float], with_them: float) -> Note:
+    names, (slope, z) = " and ".join(f'"{name}"' for name in found), without
     text = f"Took {names} as advertising or display, whose lift is not credited to rebates."
-    if without.t < _CLEAR or with_them.slope > 0.95 * without.slope:
+    if z < _CLEAR or with_them > 0.95 * slope:
         return Note(text)
-    share = min(1 - with_them.slope / without.slope, 1)
+    share = min(1 - with_them / slope, 1)
     return Note(f"{text} That is about {share:.0%} of what rebates seemed to do.", math.inf)
 
 
-def _competing(
-    sales: pd.DataFrame, panel: HistoryPanel, base: list[Floats], labels: list[str]
-) -> str | None:
-    """The grouping in which the others' rates most clearly lower a product's sales, if any does.
-
-    Rivals' rates come from the whole table, since a sample would hold few of a large group.
-    """
-    if not labels or len(panel.products) < 2:
-        return None
-    place, products = pd.factorize(sales["product"])
-    a_row = np.zeros(len(products), int)
-    a_row[place] = np.arange(len(place))
-    units = np.bincount(place, sales["units"])
-    takings = np.bincount(place, sales["price"] * sales["units"])
-    steps = panel.units.shape[1]
-    rates = sales["posted_rate" if "posted_rate" in sales else "rate"]
-    rate = rates.groupby(place * steps + panel.steps(sales["date"]), sort=False).mean()
-    owner, step = np.divmod(rate.index.to_numpy(), steps)
-    sampled = pd.Index(products).astype("str").get_indexer(panel.products)
-    # In a shop-wide sale every rival is promoted, and the holiday behind it would hide the loss.
-    ordinary = panel.only((panel.promoted < _SHOP_WIDE) | (np.median(panel.promoted) > 0.5))
-    row = pd.Index(sampled).get_indexer(owner)
-
-    clarity, taken = {}, {}
+def _with_rivals(choices: Choices, periods: int, labels: list[str]) -> Choices:
+    """The grouping in which the others' rebates most clearly lower a product's sales."""
+    sales, usual = choices.sales, choices.settings
+    small = sales["product"].nunique() <= MOST_PRODUCTS
+    if not small and labels in ([], [usual.rivals]):
+        return choices
+    whole = quietly(sales, usual) if small else None
+    evidence, groups = {}, np.zeros(0, int)
+    if whole is not None:
+        substitution = Substitution.of(whole, sales)
+        groups, evidence[FOUND_RIVALS] = substitution.found()
     for name in labels:
-        label = sales[name].iloc[a_row]
-        group, distinct = pd.factorize(label.mask(label.astype("str") == ""))
-        if len(distinct) in (0, len(products)):
-            continue
-        share = ratio(units, np.bincount(group + 1, units)[group + 1]) * (group >= 0)
-        weighted = share[owner] * rate.to_numpy()
-        cell = (group[owner] + 1) * steps + step
-        others = np.bincount(cell, weighted, (len(distinct) + 1) * steps).reshape(-1, steps)
-        others = others[group[sampled] + 1]
-        others[row[row >= 0], step[row >= 0]] -= weighted[row >= 0]
-        # Effects by week are the safer, but absorb the rivals' rates if the shop is one group.
-        weekly, slower = (ordinary.regress([*base, others], days)[-1] for days in (0, 2 * _MONTH))
-        if weekly.t < -_LIKELY or slower.t < -_CLEAR:
-            loss = min(weekly, slower, key=lambda estimate: estimate.t)
-            clarity[name] = -loss.t
-            taken[name] = -loss.slope * np.vecdot(1 - share, takings * (group >= 0))
-    # Two sizes of one article may compete very clearly and still be a small part of the loss.
-    large = [name for name in taken if taken[name] >= max(taken.values()) / 2]
-    return max(large, key=clarity.__getitem__, default=None)
+        some = sales if whole else sample(sales, periods, name)
+        demand = whole or quietly(some, usual)
+        substitution = substitution if whole else Substitution.of(demand, some)
+        evidence[name] = substitution.evidence(_codes(demand, some, name))
+    best = max(evidence, key=evidence.__getitem__)
+    if best == usual.rivals or evidence[best] < _CLEAR_RIVALS**2:
+        return replace(choices, demand=whole)
+    text = f'Products of the same "{best}" take sales from each other.'
+    if whole is not None and best == FOUND_RIVALS:
+        names = [f"group {number + 1}" for number in groups]
+        sales = sales.assign(**{best: np.array(names)[whole.places(sales["product"], "the sales")]})
+        text = _described(whole, groups)
+    notes = (*choices.notes, Note(text, math.inf))
+    return replace(choices, sales=sales, settings=replace(usual, rivals=best), notes=notes)
+
+
+def _codes(demand: Demand, sales: pd.DataFrame, label: str) -> Ints:
+    """Each product's place among the values of a `label`, and -1 where that is blank."""
+    latest = sales.drop_duplicates("product", keep="last")
+    codes = np.full(len(demand.products), -1)
+    values = latest[label].mask(latest[label].astype("str") == "")
+    codes[demand.places(latest["product"], "the sales")] = pd.factorize(values)[0]
+    return codes
+
+
+def _described(demand: Demand, group: Ints) -> str:
+    largest = np.argsort(-demand.column("units") * demand.column("price"), kind="stable")
+    together = demand.products[largest[group[largest] == group[largest[0]]][:_EXAMPLES]]
+    names = ", ".join(f'"{name}"' for name in together)
+    return (
+        f"The sales show {count(group.max() + 1, 'group')} of products that take sales from each "
+        f"other, such as {names}. If a column says which do, pass {option('rivals')}."
+    )

@@ -1,10 +1,12 @@
-"""Groups of products that take sales from each other, found in the sales where no label tells.
+"""Which products take sales from each other: those that share a label, or groups that we find.
 
 For two products, the evidence is a score test: does each sell less than was fitted in the weeks in
-which the other is lifted? A group's evidence adds that of its pairs. Groups are merged greedily,
-and then products move to wherever they add most. The search finds something in noise too, so the
-result must beat what it finds when the lifts are shifted to the wrong weeks.
+which the other is lifted? A grouping's evidence adds that of its pairs. To find one, groups are
+merged greedily, and then products move to wherever they add most. That search finds something in
+noise too, so it is set against what it finds when the lifts are shifted to the wrong weeks.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,35 +18,53 @@ from rebatelab.demand import Demand, days_of, open_rows
 MOST_PRODUCTS = 300
 _FEWEST_PRODUCTS, _FEWEST_WEEKS = 6, 20
 _SHIFTS, _SWEEPS = 4, 3
-_CLEAR = 1.35  # times the evidence that is found in the wrong weeks
+_LARGEST_LIFT = 5.0  # in log units, so that one giveaway is not all the evidence
+_STANDS_OUT = 1.3  # times the evidence in the wrong weeks; without rivals, that is within a fifth
 
 
-def substitutes(demand: Demand, sales: pd.DataFrame) -> pd.Series | None:
-    """A number for each product's group, if the `sales` behind `demand` clearly show groups."""
-    weeks = len(demand.calendar) // demand.calendar.week
-    if not _FEWEST_PRODUCTS <= len(demand.products) <= MOST_PRODUCTS or weeks < _FEWEST_WEEKS:
-        return None
-    error, weight, lift = _weekly(demand, sales)
+@dataclass(frozen=True)
+class Substitution:
+    """By product and week, from a fit in which products take nothing from their groups."""
 
-    def search(shift: int) -> tuple[Ints, float]:
-        shifted = np.roll(lift, shift, axis=1)
-        score, information = -error @ shifted.T, weight @ shifted.T**2
-        apart = 1 - np.eye(len(lift))
-        return _grouped((score + score.T) * apart, (information + information.T) * apart)
+    error: Floats  # units less those fitted, over the dispersion
+    weight: Floats  # fitted units, over the dispersion
+    lift: Floats  # the units that the product's own rebate adds, less their mean
+    level: Floats  # by product: its units without rebates
 
-    group, evidence = search(0)
-    shifts = np.linspace(0, weeks, _SHIFTS + 2)[1:-1].astype(int)
-    noise = np.mean([search(shift)[1] for shift in shifts])
-    LOG.append((evidence, noise))
-    return pd.Series(group, demand.products) if evidence > _CLEAR * noise else None
+    @classmethod
+    def of(cls, demand: Demand, sales: pd.DataFrame) -> "Substitution":
+        response = demand.response
+        apart = response.at(np.where(np.equal(response.kinds, "group"), 0, response.mean))
+        return cls(*_weekly(replace(demand, response=apart), sales))
+
+    def evidence(self, group: Ints) -> float:
+        """The squared z-score, with its sign, of one share taken within each `group`; -1 is none."""
+        own = group + 1
+        in_group = totals(own, self.level)[own]
+        others = (totals(own, self.lift)[own] - self.lift) * ratio(group >= 0, in_group)[:, None]
+        return float(_squared(-np.sum(self.error * others), np.sum(self.weight * others**2)))
+
+    def found(self) -> tuple[Ints, float]:
+        """The groups that the search finds, and their evidence over that which it finds in noise."""
+        products, weeks = self.lift.shape
+        if not _FEWEST_PRODUCTS <= products <= MOST_PRODUCTS or weeks < _FEWEST_WEEKS:
+            return np.full(products, -1), 0.0
+        shifts = np.linspace(0, weeks, _SHIFTS + 2)[1:-1].astype(int)
+        wrong = [replace(self, lift=np.roll(self.lift, shift, axis=1)) for shift in shifts]
+        noise = float(np.mean([each.evidence(each._searched()) for each in wrong]))
+        evidence = self.evidence(group := self._searched())
+        LOG.append((evidence, noise))
+        return group, (evidence - noise) * (evidence > _STANDS_OUT * noise)
+
+    def _searched(self) -> Ints:
+        one_way = np.array([-self.error @ self.lift.T, self.weight @ self.lift.T**2])
+        return _grouped((one_way + one_way.mT) * (1 - np.eye(len(self.lift))))
 
 
 LOG = []
 
 
-def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-    """By product and week: units less those fitted, and those fitted, both over the dispersion;
-    and the units that the product's own rebate adds."""
+def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats, Floats]:
     calendar = demand.calendar
     rows = open_rows(sales, demand.controls, demand.settings.missing, calendar)
     place, size = demand.places(rows["product"], "the sales"), len(demand.products)
@@ -55,7 +75,8 @@ def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats
         return totals(place * weeks + week, values, size * weeks).reshape(size, weeks)
 
     fitted = demand.predict(rows).to_numpy()
-    own = np.expm1(demand.column("rebate_slope")[place] * rows["rate"].to_numpy())
+    slope = demand.column("rebate_slope")[place]
+    own = np.expm1(np.minimum(slope * rows["rate"].to_numpy(), _LARGEST_LIFT))
     sold, added, periods = by_week(rows["units"].to_numpy()), by_week(own), by_week(1 + 0 * own)
     fitted = by_week(fitted)
     fitted *= ratio(sold.sum(1), fitted.sum(1))[:, None]
@@ -64,23 +85,26 @@ def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats
     dispersion = np.maximum(ratio(ratio((sold - fitted) ** 2, fitted).sum(1), seen.sum(1)), 1e-9)
     level = ratio(sold.sum(1), (periods + added).sum(1))[:, None]
     lift = level * (added - ratio(added.sum(1), periods.sum(1))[:, None] * periods)
-    return (sold - fitted) / dispersion[:, None], fitted / dispersion[:, None], lift
+    error, weight = (sold - fitted) / dispersion[:, None], fitted / dispersion[:, None]
+    # What goes with a product's own lift is no evidence on those that are promoted along with it.
+    error -= weight * lift * ratio(np.vecdot(error, lift), np.vecdot(weight, lift**2))[:, None]
+    return error, weight, lift, level[:, 0]
 
 
-def _evidence(score: Floats, information: Floats) -> Floats:
+def _squared(score: Floats, information: Floats) -> Floats:
     """The squared z-score, with its sign."""
     return ratio(score * abs(score), information)
 
 
-def _grouped(score: Floats, information: Floats) -> tuple[Ints, float]:
-    """Each product's group and the groups' total evidence, from those of every two products."""
-    pairs, size = np.array([score, information]), len(score)
+def _grouped(pairs: Floats) -> Ints:
+    """Each product's group, from the score and the information of every two products."""
+    size = pairs.shape[1]
     between, within = pairs.copy(), np.zeros((2, size))
     group, there = np.arange(size), np.ones(size, bool)
     while True:
-        now = _evidence(*within)
+        now = _squared(*within)
         merged = between + within[:, None] + within[:, :, None]
-        gain = np.triu(_evidence(*merged) - now - now[:, None], 1) * np.outer(there, there)
+        gain = np.triu(_squared(*merged) - now - now[:, None], 1) * np.outer(there, there)
         one, other = np.unravel_index(gain.argmax(), gain.shape)
         if gain[one, other] <= 0:
             break
@@ -92,9 +116,9 @@ def _grouped(score: Floats, information: Floats) -> tuple[Ints, float]:
     for product in np.tile(np.arange(size), _SWEEPS):
         links = totals(group, pairs[:, product].T, size).T
         within[:, group[product]] -= links[:, group[product]]
-        gain = _evidence(*(within + links)) - _evidence(*within)
+        gain = _squared(*(within + links)) - _squared(*within)
         # One that stood alone would seem to take from no one, and would attract the budget.
         others = np.bincount(np.delete(group, product), minlength=size) > 0
         group[product] = np.where(others, gain, -np.inf).argmax()
         within[:, group[product]] += links[:, group[product]]
-    return np.unique_inverse(group)[1], float(_evidence(*within[:, np.unique(group)]).sum())
+    return np.unique_inverse(group)[1]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rebatelab.analysis.choices import choose
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.demand import calibrated, days_of, fit
+from rebatelab.demand import FitSettings, calibrated, days_of, fit
 from rebatelab.display import money
 from rebatelab.errors import Note, SettingError, count, number
 from rebatelab.planning import Campaign
@@ -47,8 +47,8 @@ def by_forecast(books: Books, sales: pd.DataFrame, missing: str) -> Measured:
             f"A forecast needs the sales from before {date_of(schedule.start)}, but the file has "
             "next to none. Export the history too."
         )
-    choices = choose(history, rivals="")
-    demand = fit(choices.sales, controls=choices.controls, missing=missing)
+    choices = choose(history, FitSettings(missing=missing), rivals=False)
+    demand = fit(choices.sales, **choices.settings.keywords())
     demand = calibrated(demand, choices.sales, schedule.days)
     campaign = replace(Campaign.of(demand, schedule.days), start=schedule.start)
     row = demand.products.get_indexer(schedule.products)

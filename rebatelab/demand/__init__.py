@@ -6,7 +6,7 @@ from rebatelab.demand.backtests.validation import backtest, calibrated, compared
 from rebatelab.demand.curves import Exponential
 from rebatelab.demand.fitting import fit
 from rebatelab.demand.lift.competition import Weights
-from rebatelab.demand.lift.response import AGE_TERMS, NUISANCES, Held, Response
+from rebatelab.demand.lift.response import NUDGE, Held, Response
 from rebatelab.demand.model import Demand
 from rebatelab.demand.pooled.batch import fit_batch
 from rebatelab.demand.records.calendar import Calendar, weekday_of

@@ -6,6 +6,7 @@ from rebatelab.planning.allocation import (
     curve_of,
     least_budget,
     proposed,
+    prudent,
     rates_by_product,
 )
 from rebatelab.planning.campaign import Campaign, reach

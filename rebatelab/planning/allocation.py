@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from rebatelab._compat import keep_old_names
-from rebatelab.arrays import Floats
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import Demand
 from rebatelab.display import money
 from rebatelab.errors import InfeasibleError, SettingError, number
 from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.evidence import FIRM, strength
 from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.plan import Plan
 from rebatelab.planning.reasons import Cause, causes
 from rebatelab.planning.solving import solve
+
+_AFTER_A_FAILED_CHECK = 0.5  # the most of a plan that is kept when its figures may be biased
 
 
 def least_budget(campaign: Campaign) -> float:
@@ -42,6 +45,25 @@ def best_plan(campaign: Campaign, budget: float) -> Plan:
     unrounded = solve(replace(campaign, step=None), max(budget, least) - campaign.fee).rate
     bound, value = map(campaign.problem.value, (unrounded, solution.rate))
     return replace(plan, gap=max(float(bound - value), 0))
+
+
+def prudent(plan: Plan, failed: bool) -> Plan:
+    """`plan`, or a smaller one if the evidence is thin or a decisive check has `failed`.
+
+    The less sure we are that the rebates pay, the less of the budget we spend. The rule is our own:
+    the share spent is the gain's z-score over `FIRM`, so that it moves without jumps.
+    """
+    campaign, least = plan.campaign, least_budget(plan.campaign)
+    if campaign.highest is None or plan.spend <= least * (1 + 1e-9):
+        return plan
+    rate, problem = plan.column("rate"), campaign.problem
+    gain = problem.value(rate) - problem.value(problem.low)
+    z = min(float(ratio(gain, campaign.variance("objective", rate) ** 0.5)), strength(campaign))
+    share = min(max(z / FIRM, 0), _AFTER_A_FAILED_CHECK if failed else 1)
+    if share == 1:
+        return plan
+    smaller = best_plan(campaign, least + share * (campaign.fee + campaign.spend_at_risk(rate) - least))
+    return replace(smaller, budget=plan.budget, withheld=plan.spend - smaller.spend)
 
 
 def proposed(campaign: Campaign, rate: Floats) -> Plan:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand import Demand, Exponential, Held, Response, Total, quantile
+from rebatelab.demand import NUDGE, Demand, Exponential, Held, Response, Total, quantile
 from rebatelab.errors import SettingError, count, number, option, warn
 from rebatelab.paper import HIGHEST_RATE
 from rebatelab.planning.listing import facts_by_product
@@ -16,7 +16,6 @@ from rebatelab.planning.settings import PlanSettings, day_number
 
 # A product that is more likely gone than not gets no rebate, though it keeps its forecast.
 _LEAST_PRESENCE = 0.5
-_NUDGE = 1e-6  # the step of a finite difference
 
 
 @dataclass(frozen=True)
@@ -252,9 +251,9 @@ class Campaign:
         if terms := len(demand.response.kinds):
             unlimited = replace(problem, stock=None)
             unlimited_units = unlimited.units(rates)
-            counted = (nudged(np.zeros(terms), _NUDGE)[0] - 1) / _NUDGE
-            moves = (nudged(step, 0) for step in _NUDGE * np.eye(terms))
-            by_terms = np.array([np.sum(units * (m * w - weight)) for m, w in moves]) / _NUDGE
+            counted = (nudged(np.zeros(terms), NUDGE)[0] - 1) / NUDGE
+            moves = (nudged(step, 0) for step in NUDGE * np.eye(terms))
+            by_terms = np.array([np.sum(units * (m * w - weight)) for m, w in moves]) / NUDGE
         place = np.tile(np.arange(len(rate)), 2)
         columns = counted.ravel(), self.price[place], units.ravel(), weight.ravel(), noisy.ravel()
         variance = Total(place, 0 * place, *columns, by_terms).variance(demand, self.days)

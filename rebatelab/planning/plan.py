@@ -14,7 +14,9 @@ from rebatelab.demand import Demand, quantile
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import Note, choice, number
 from rebatelab.planning.campaign import Campaign
+from rebatelab.planning.evidence import WEAK, strength
 from rebatelab.planning.listing import listed, names_of
+from rebatelab.planning.reasons import Cause
 from rebatelab.planning.settings import PlanSettings
 
 if TYPE_CHECKING:
@@ -59,8 +61,12 @@ class Plan:
         move to another offer that the budget cannot pay for.
     break_even : float or None
         The share of the measured lift that must be real for the plan not to lose.
+    chance : float
+        That the plan gains, by its objective.
     weak : bool
-        Whether the evidence is too weak to act on without a trial.
+        Whether the history leaves in doubt that rebates pay at all. The budget does not change it.
+    withheld : float
+        From `plan` and `replan`: what is left unspent because the evidence is thin.
     stopped : bool
         Whether it gives no rebates because randomized periods did not show the history's lift.
     causes : Series
@@ -105,6 +111,7 @@ class Plan:
     analysis: "Analysis | None" = None
     design: "TrialDesign | None" = None
     borrowed: float = 0.0
+    withheld: float = 0.0
 
     @classmethod
     def at(
@@ -254,15 +261,17 @@ class Plan:
         """
         choice("of", of, ("gain", "spend", "revenue"))
         tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
-        variance = self.campaign.variance(of, self.column("rate"))
-        if self.design is not None and of != "revenue":
-            variance *= (1 - self.design.holdout) ** 2
+        variance = self._variance(of)
         if of == "gain":
             reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
             return self.gain - reach, self.gain + reach
         fee = self.campaign.fee * (1 if of == "spend" else -1)
         low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
         return low + fee, high + fee
+
+    def _variance(self, of: str) -> float:
+        run = 1 if self.design is None or of == "revenue" else 1 - self.design.holdout
+        return run**2 * self.campaign.variance(of, self.column("rate"))
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -277,6 +286,13 @@ class Plan:
         return shown[1] < 1 or bool(self.progress and self.progress.held_back)
 
     @cached_property
+    def chance(self) -> float:
+        """That the plan gains, by its objective."""
+        gain = self.gain if self.objective == "revenue" else self.profit_gain or 0.0
+        error = self._variance("objective") ** 0.5
+        return NormalDist().cdf(gain / error) if error else float(gain > 0)
+
+    @cached_property
     def weak(self) -> bool:
         """Whether a decisive check has failed, or the history does not show that rebates pay."""
         campaign, checks = self.campaign, self.checks
@@ -286,12 +302,9 @@ class Plan:
             return True
         if campaign.highest is None or self.budget <= campaign.fee:
             return False
-        if self.table["spend"].sum() > 1e-3 * self.budget:
+        if (self.cause_codes == Cause.PROPOSED).all():
             return bool(self.interval("gain")[0] + campaign.fee <= 0)
-        # With next to nothing spent, ask whether any rebate, slight or deep, would raise revenue.
-        curve, rate = campaign.problem.curve, np.array([1e-4, 0.1, 0.2, 0.3])[:, None]
-        pays = (curve.units(rate) * (1 - rate) > curve.units(0.0)).any(0)
-        return not (self.demand.facts.estimated & pays).any()
+        return strength(campaign) < WEAK
 
     @property
     def headline(self) -> list[str]:

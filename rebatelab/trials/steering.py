@@ -84,7 +84,7 @@ def steer(
     if current is not None:
         previous = rates_by_product(demand, current, previous)
     rest = replace(whole, days=days - (now - first), start=now, headroom=HEADROOM)
-    rest = replace(rest, fee=whole.fee - fee_paid)
+    rest = replace(rest, fee=whole.fee - fee_paid, elapsed=now - first)
     if whole.stock is not None:
         rest = replace(rest, stock=np.maximum(whole.stock - np.bincount(place, sold), 0))
     if max_change is not None:

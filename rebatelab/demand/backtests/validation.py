@@ -163,7 +163,8 @@ def calibrated(demand: Demand, sales: pd.DataFrame, days: float) -> Demand:
     only the rows before it. A history too short for that leaves `demand` as it is.
     """
     calendar, settings = demand.calendar, demand.settings
-    held = max(round(_horizon(calendar, days) / calendar.period_days), 1)
+    # Campaigns of about the same length get the same backtests, and so the same verdict.
+    held = max(round(_horizon(calendar, np.ceil(days / 28) * 28) / calendar.period_days), 1)
     latest = _whole_periods(calendar) - held
     # A long history is tested over nearly all its length, since one calm year would flatter it.
     third = min(len(calendar), round(364 / calendar.period_days)) // 3

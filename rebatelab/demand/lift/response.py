@@ -1,5 +1,6 @@
 """The coefficients that all of a shop's products share, and what they mean for a held rate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, REFERENCE_DIPS, SHOP_TER
 AGE_TERMS = ("first day", "first week", *FADE_LEFT)
 TURN_TERMS = ("month's start", "month's end")
 NUISANCES = ("timing", *TURN_TERMS)  # they go with rebates, but are no effect of them
+NUDGE = 1e-6  # the step of a finite difference
 _DAILY_ONLY = ("first day", "first week", *TURN_TERMS)
 _MOST_LOST = 0.9  # the terms have limits one by one, and together must leave some of the lift
 
@@ -66,6 +68,13 @@ class Response:
         """The standard error of that sum."""
         slots = self.slots(*kinds)
         return float(self.covariance[np.ix_(slots, slots)].sum() ** 0.5)
+
+    def estimate(self, function: Callable[["Response"], float]) -> tuple[float, float]:
+        """A function of the coefficients, and its standard error by the delta method."""
+        value = function(self)
+        moved = [function(self.at(self.mean + step)) for step in NUDGE * np.eye(len(self.kinds))]
+        gradient = (np.array(moved) - value) / NUDGE
+        return value, float(gradient @ self.covariance @ gradient) ** 0.5
 
     def at(self, mean: Floats) -> "Response":
         return replace(self, mean=mean)
