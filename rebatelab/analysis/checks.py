@@ -35,22 +35,29 @@ def checked(
     plan: Plan, sales: pd.DataFrame, suspects: Sequence[str] = (), forecast: Forecast | None = None
 ) -> Plan:
     """`plan` with its `checks` on `sales`. `suspects` are those of `choose`."""
-    demand = plan.demand
     checks = {
         "evidence": _evidence(plan),
-        "placebo": _placebo(demand),
-        "backtest": _backtest(demand),
-        "one event": _one_event(demand, sample(sales, len(demand.calendar))),
+        **history_checks(plan.demand, sales),
         "other columns": _other_columns(suspects),
         "borrowing": _borrowing(plan),
         "campaign length": _length(plan),
         "forecast": _forecast(plan, forecast or Forecast.of(plan, sales)),
     }
+    table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
+    return plan.with_checks(table)
+
+
+def history_checks(demand: Demand, sales: pd.DataFrame) -> dict[str, Check]:
+    """Those of the checks that come out the same for every plan."""
+    checks = {
+        "placebo": _placebo(demand),
+        "backtest": _backtest(demand),
+        "one event": _one_event(demand, sample(sales, len(demand.calendar))),
+    }
     if demand.randomized_share is not None and demand.randomized_share[0] > 0:
         drawn = Check(True, "The randomized periods show a lift that nothing else can explain.")
         checks |= {name: drawn for name in ("placebo", "one event") if not checks[name].ok}
-    table = pd.DataFrame(checks.values(), pd.Index(checks, name="check")).astype({"ok": bool})
-    return plan.with_checks(table)
+    return checks
 
 
 def _evidence(plan: Plan) -> Check:
@@ -137,10 +144,10 @@ def _one_event(demand: Demand, sales: pd.DataFrame) -> Check:
     shares = np.bincount(event, evidence)[1:] / evidence.sum()
     if shares.max() <= _ONE_EVENT:
         return Check(True, f"No one event holds more than {shares.max():.0%} of the evidence.")
-    first = day[(event[week] == shares.argmax() + 1) & (by_row > 0)].min()
+    first = np.datetime64(int(day[(event[week] == shares.argmax() + 1) & (by_row > 0)].min()), "D")
     finding = (
         f"{shares.max():.0%} of the evidence is one event, the promotions from "
-        f"{np.datetime64(int(first), 'D')}, and anything else that happened then would pass for lift."
+        f"{first}, and anything else that happened then would pass for lift."
     )
     return Check(False, finding, True)
 
@@ -160,7 +167,9 @@ def _borrowing(plan: Plan) -> Check:
     if not plan.demand.settings.past_demand:
         return Check(True, "The fit has no term for the dip after a promotion, so none is counted.")
     if plan.borrowed < NOTABLE:
-        return Check(True, "Little of the lift is borrowed from later weeks, and the gain counts it.")
+        return Check(
+            True, "Little of the lift is borrowed from later weeks, and the gain counts it."
+        )
     finding = f"About {plan.borrowed:.0%} of the lift is borrowed from later weeks"
     return Check(True, f"{finding}, and the gain is net of that.")
 

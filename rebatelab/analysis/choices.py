@@ -1,7 +1,6 @@
 """Which of a file's spare columns to control for, and which products compete."""
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,8 +9,8 @@ import pandas as pd
 from rebatelab.analysis.spare import Kind, as_numbers, kind_of
 from rebatelab.analysis.substitutes import MOST_PRODUCTS, Substitution
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.demand import Demand, FitSettings, calendar_of, days_of, fit, sample
-from rebatelab.errors import DataWarning, Note, count, option
+from rebatelab.demand import Demand, FitSettings, calendar_of, days_of, fit_with, sample
+from rebatelab.errors import Note, count, option
 
 _STANDARD = {"product", "date", "price", "rate", "units", "cost", "posted_rate", "in_stock", "name"}
 _STANDARD |= {"rebate", "rival", "spread"}  # the model's own terms
@@ -48,15 +47,23 @@ class Choices:
 
 
 def choose(
-    sales: pd.DataFrame, settings: FitSettings, *, controls: bool = True, rivals: bool = True
+    sales: pd.DataFrame,
+    settings: FitSettings,
+    *,
+    controls: bool = True,
+    rivals: bool = True,
+    whole: bool = True,
 ) -> Choices:
     """`settings`, with the `controls` and the `rivals` chosen where those are True.
 
-    Products compete within their category, unless the sales clearly show other groups.
+    Products compete within their category, unless the sales clearly show other groups. Groups
+    that no column names are sought only if `sales` are the `whole` history.
     """
     choices = Choices(sales, settings)
     if rivals:
-        choices = Choices(sales, replace(settings, rivals="category" if "category" in sales else True))
+        choices = Choices(
+            sales, replace(settings, rivals="category" if "category" in sales else True)
+        )
     if not sales["rate"].any() or not sales["units"].any():
         return choices
     periods = len(calendar_of(days_of(sales["date"]), sales["units"].to_numpy()))
@@ -64,15 +71,10 @@ def choose(
     spare = [name for name in sales if isinstance(name, str) and name not in used]
     changes = some[spare].groupby(some["product"].to_numpy()).nunique(dropna=False).gt(1).any()
     labels = [name for name in spare if name == "category" or not changes[name]]
-    choices = _with_controls(choices, some, [name for name in spare if name not in labels], controls)
-    return _with_rivals(choices, periods, labels) if rivals else choices
-
-
-def quietly(sales: pd.DataFrame, settings: FitSettings) -> Demand:
-    """A fit whose notes are not given as warnings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        return fit(sales, **settings.keywords())
+    choices = _with_controls(
+        choices, some, [name for name in spare if name not in labels], controls
+    )
+    return _with_rivals(choices, periods, labels, whole) if rivals else choices
 
 
 def _with_controls(choices: Choices, some: pd.DataFrame, names: list[str], seek: bool) -> Choices:
@@ -87,7 +89,7 @@ def _with_controls(choices: Choices, some: pd.DataFrame, names: list[str], seek:
 
     def slope(of: str, *controls: str) -> tuple[float, float]:
         plain = FitSettings(controls=(*given, *controls), missing=choices.settings.missing)
-        return _shop_slope(quietly(some, plain), of)
+        return _shop_slope(fit_with(some, plain), of)
 
     def inflates(name: str) -> bool:
         """Whether leaving the column out would clearly credit the rate with too much."""
@@ -146,20 +148,20 @@ def _controlled(found: list[str], without: tuple[float, float], with_them: float
     return Note(f"{text} That is about {share:.0%} of what rebates seemed to do.", math.inf)
 
 
-def _with_rivals(choices: Choices, periods: int, labels: list[str]) -> Choices:
+def _with_rivals(choices: Choices, periods: int, labels: list[str], search: bool) -> Choices:
     """The grouping in which the others' rebates most clearly lower a product's sales."""
     sales, usual = choices.sales, choices.settings
-    small = sales["product"].nunique() <= MOST_PRODUCTS
+    small = search and sales["product"].nunique() <= MOST_PRODUCTS
     if not small and labels in ([], [usual.rivals]):
         return choices
-    whole = quietly(sales, usual) if small else None
+    whole = fit_with(sales, usual) if small else None
     evidence, groups = {}, np.zeros(0, int)
     if whole is not None:
         substitution = Substitution.of(whole, sales)
         groups, evidence[FOUND_RIVALS] = substitution.found()
     for name in labels:
         some = sales if whole else sample(sales, periods, name)
-        demand = whole or quietly(some, usual)
+        demand = whole or fit_with(some, usual)
         substitution = substitution if whole else Substitution.of(demand, some)
         evidence[name] = substitution.evidence(_codes(demand, some, name))
     best = max(evidence, key=evidence.__getitem__)

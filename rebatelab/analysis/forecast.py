@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rebatelab.arrays import Floats
+from rebatelab.arrays import Floats, ratio
 from rebatelab.demand import Calendar, days_of
 from rebatelab.planning import Plan
 
@@ -63,6 +63,10 @@ class Forecast:
         daily, discounts = _by_day(sales, calendar)
         withdrawn = plan.demand.products[~plan.demand.facts.selling]
         gone, _ = _by_day(sales[sales["product"].isin(withdrawn)], calendar)
+        # Where `sales` are a sample of the products, they stand for the rest.
+        sampled = plan.table["baseline"][plan.table.index.isin(sales["product"].unique())]
+        scale = float(ratio(plan.table["baseline"].sum(), sampled.sum(), 1))
+        daily, discounts, gone = scale * daily, scale * discounts, scale * gone
         if len(calendar) - 1 in calendar.cut_short:
             whole = int(calendar.day(np.array(len(calendar) - 1))) - calendar.first_day
             daily, discounts, gone = daily[:whole], discounts[:whole], gone[:whole]

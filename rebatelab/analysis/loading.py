@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rebatelab.analysis.settings import part
+from rebatelab.demand import in_memory
 from rebatelab.errors import Note, SettingError, count, option, warn
 from rebatelab.sales import (
     IN_MEMORY_ROWS,
@@ -21,21 +22,27 @@ from rebatelab.sales import (
 )
 
 
-def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame | None:
-    """The sales table with the `needed` columns, or None if it has to stay in its partitions."""
-    parts = parts_of(sales) if is_folder(sales) else []
+def load_or_sample(
+    sales: Any, reading: dict[str, Any], needed: list[str], rivals: str
+) -> tuple[pd.DataFrame, bool]:
+    """The sales table with the `needed` columns, and whether it is whole.
+
+    Of sales that have to stay in their partitions, it is a sample that keeps `rivals` together.
+    """
+    parts, whole = parts_of(sales) if is_folder(sales) else [], True
     if hasattr(sales, "to_delayed") or sum(part.rows for part in parts) > IN_MEMORY_ROWS:
-        if reading:
-            raise SettingError(
-                f"{option(min(reading))} cannot be applied to sales that are fitted in parts. "
-                "Read each part with read_sales, and save those tables."
-            )
-        text = (
-            "These sales are fitted in parts, so no controls or rivals were chosen and no checks "
-            f"were run. Name any with {option('controls')} and {option('rivals')}."
+        sales, whole = in_memory(sales, rivals)
+    if not whole and reading:
+        raise SettingError(
+            f"{option(min(reading))} cannot be applied to sales that are fitted in parts. "
+            "Read each part with read_sales, and save those tables."
         )
-        warn(Note(text, math.inf))
-        return None
+    if not whole:
+        warn(Note("These sales are fitted in parts. The choices and checks rest on a sample."))
+    return load(sales, reading, needed), whole
+
+
+def load(sales: Any, reading: dict[str, Any], needed: list[str]) -> pd.DataFrame:
     keep = ["auto", *as_names(reading.get("keep")), *needed]
     if isinstance(sales, pd.DataFrame) and reading.keys() <= {"schedule"}:
         about = sales.attrs.get("reading")

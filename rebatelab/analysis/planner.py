@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -12,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.analysis.allocation import allocate, budget_for
-from rebatelab.analysis.checks import checked
-from rebatelab.analysis.choices import Choices, choose
+from rebatelab.analysis.checks import checked, history_checks
+from rebatelab.analysis.choices import Choices, choose, with_numbers
 from rebatelab.analysis.forecast import Forecast
-from rebatelab.analysis.loading import at_current_prices, load, reading_keywords
+from rebatelab.analysis.loading import at_current_prices, load_or_sample, reading_keywords
 from rebatelab.analysis.record import Analysis, posted_rates
 from rebatelab.analysis.settings import (
     PLAN_GROUPS,
@@ -25,11 +26,11 @@ from rebatelab.analysis.settings import (
     part,
     refuse_unknown,
 )
-from rebatelab.demand import Demand, FitSettings, calibrated, days_of, fit, further_columns
+from rebatelab.demand import FitSettings, calibrated, days_of, fit_with
 from rebatelab.errors import DataWarning, Note, SettingError, number, option, warn
-from rebatelab.planning import Plan, PlanSettings, day_number, proposed, rates_by_product
-from rebatelab.sales import Options, as_names, read_products
-from rebatelab.trials import learn, steer
+from rebatelab.planning import Plan, PlanSettings, day_number, proposed, prudent, rates_by_product
+from rebatelab.sales import Options, read_events, read_products
+from rebatelab.trials import in_progress, learn, steer
 
 # In points of rate: how far rounding a price to cents moves a round rate.
 _CENTS = 0.3
@@ -42,10 +43,10 @@ def plan(
 ) -> Plan:
     """Plan a campaign from a shop's sales. This is what `rebatelab plan` does.
 
-    Unlike `fit` and `allocate`, it makes choices, and says which in its notes. It controls for
-    columns that record advertising, counts rivals where products compete, offers only rates that
-    the shop has tried, and calibrates the intervals on the shop's own backtests. A keyword
-    overrides its choice, and a choice gives way to a keyword that it does not go with.
+    Unlike `fit` and `allocate`, it makes choices, and says which in its notes. It counts only the
+    sales that are new to the shop, controls for columns that record advertising, finds which
+    products compete, offers only rates that the shop has tried, calibrates the intervals on the
+    shop's own backtests, and spends less where the evidence is thin. A keyword overrides a choice.
 
     Parameters
     ----------
@@ -63,7 +64,9 @@ def plan(
         Schedules of earlier campaigns in these sales, whose randomized weeks outrank the history.
     **options
         The keywords of `read_sales`, `fit` and `allocate`. To go without an automatic choice,
-        pass ``controls=[]``, ``rivals=None``, ``offers="any"`` or ``depth=False``.
+        pass ``controls=[]``, ``offers="any"``, ``depth=False`` or ``past_demand=False``. With
+        ``rivals=None`` products compete with the whole shop alike, and with ``rivals=False`` they
+        do not compete.
 
     Returns
     -------
@@ -82,17 +85,19 @@ def plan(
     with _collecting() as notes:
         given = _with_tables(options)
         source = _source(sales)
-        table = _load(source, given)
+        table, whole = _load(source, given)
         settings = _plan_settings(at_current_prices(table, given))
-        demand, choices = _fit(source, table, given, settings, days)
+        choices = _fit(source, table, whole, given, days)
+        demand = choices.demand
+        assert demand
         if given.get("schedule") is not None:
-            if choices is None:
+            if not whole:
                 raise SettingError(f"{option('schedule')} needs the sales in memory.")
             demand = learn(demand, choices.sales, given["schedule"])
         if target is not None:
             amount = budget_for(demand, amount, days, **settings.keywords())
         result = allocate(demand, amount, days, **settings.keywords())
-        return _finish(result, choices, given, notes)
+        return _finish(result, choices, whole, given, notes)
 
 
 def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -> Plan:
@@ -132,8 +137,8 @@ def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -
     with _collecting() as notes:
         given = _with_tables(options)
         source = _source(sales)
-        table = _load(source, given)
-        if table is None:
+        table, whole = _load(source, given)
+        if not whole:
             raise SettingError("replan needs the sales in memory. Give fewer products or weeks.")
         if given.get("today") is not None:
             table = table[days_of(table["date"]) < day_number("today", given["today"])]
@@ -142,11 +147,11 @@ def replan(sales: Any, budget: float, days: float, start: Any, **options: Any) -
         if given.get("max_change") is not None or _at_other_rates(table, first):
             given.setdefault("offers", "any")
         settings = _plan_settings(given)
-        demand, choices = _fit(source, table, given, settings, days)
-        assert choices is not None
+        choices = _fit(source, table, whole, given, days)
+        assert choices.demand
         how = part(given, Steering) | part(given, Trials)
-        result = steer(demand, choices.sales, budget, days, start, settings, **how)
-        return _finish(result, choices, given, notes)
+        result = steer(choices.demand, choices.sales, budget, days, start, settings, **how)
+        return _finish(result, choices, whole, given, notes)
 
 
 @contextmanager
@@ -177,17 +182,17 @@ def _with_tables(options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _load(source: Any, given: dict[str, Any]) -> pd.DataFrame | None:
+def _load(source: Any, given: dict[str, Any]) -> tuple[pd.DataFrame, bool]:
     asked = FitSettings(**part(given, FitSettings))
-    return load(source, reading_keywords(given), further_columns(asked.controls, asked.rivals))
+    rivals = asked.rivals_column or "category"
+    return load_or_sample(source, reading_keywords(given), asked.columns, rivals)
 
 
 def _plan_settings(given: dict[str, Any]) -> PlanSettings:
     """As given, with tried rates unless something asked for needs the freedom of any rate."""
     settings = PlanSettings(**part(given, PlanSettings))
     pooled = given.get("model", "pooled") == "pooled"
-    free = settings.step or settings.min_rate or settings.solver != "dual" or not pooled
-    if free or given.get("offers") is not None:
+    if settings.solver != "dual" or not pooled or given.get("offers") is not None:
         return settings
     return replace(settings, offers="tried")
 
@@ -207,63 +212,75 @@ def _at_other_rates(sales: pd.DataFrame, start: int) -> bool:
 
 
 def _fit(
-    source: Any,
-    table: pd.DataFrame | None,
-    given: dict[str, Any],
-    settings: PlanSettings,
-    days: float,
-) -> tuple[Demand, Choices | None]:
-    """The one fit of the whole history, and the choices behind it."""
+    source: Any, table: pd.DataFrame, whole: bool, given: dict[str, Any], days: float
+) -> Choices:
+    """The choices, with the one fit of all the sales. `table` is a sample unless it is `whole`."""
     asked = part(given, FitSettings)
-    model = asked.get("model", "pooled")
-    for name in ("depth", "past_demand"):
-        asked.setdefault(name, model == "pooled")
-    if table is None:
-        return fit(source, **asked), None
+    if pooled := asked.get("model", "pooled") == "pooled":
+        asked = {"depth": True, "past_demand": True} | asked
+        if asked.get("rivals", False) in (None, ""):  # no groups, but still one shop
+            asked["rivals"] = True
+    if asked.get("events") is not None:
+        asked["events"] = read_events(asked["events"])
     choices = choose(
         table,
-        model=model,
-        controls=as_names(asked["controls"]) if "controls" in asked else None,
-        rivals=(asked["rivals"] or "") if "rivals" in asked else None,
-        compete=True,
+        FitSettings(**asked),
+        controls="controls" not in asked,
+        rivals=pooled and "rivals" not in asked,
+        whole=whole,
     )
-    for note in choices.notes:
+    found = [] if "controls" in asked else list(choices.settings.controls)
+    prepare = partial(with_numbers, names=found)
+    demand = choices.demand or fit_with(
+        choices.sales if whole else source, choices.settings, prepare
+    )
+    for note in (*choices.notes, *demand.notes):
         warn(note)
-    asked.update(controls=choices.controls, rivals=choices.rivals or ("category" if "category" in table else True))
-    demand = fit(choices.sales, **asked)
-    return calibrated(demand, choices.sales, days), choices
+    return replace(choices, demand=calibrated(demand, choices.sales, days))
+
+
+def _sized(plan: Plan, choices: Choices) -> Plan:
+    """`plan`, or a smaller one where the evidence is thin. A trial is there to get more of it."""
+    if plan.design is not None:
+        return plan
+    checks = history_checks(plan.demand, choices.sales).values()
+    smaller = prudent(plan, failed=any(check.decisive and not check.ok for check in checks))
+    if smaller is not plan and plan.progress is not None:
+        smaller = in_progress(smaller, plan.progress, plan.column("previous_rate"))
+    return smaller
 
 
 def _finish(
     result: Plan,
-    choices: Choices | None,
+    choices: Choices,
+    whole: bool,
     given: dict[str, Any],
     caught: list[warnings.WarningMessage],
 ) -> Plan:
     """The plan with its checks and its analysis."""
-    table = forecast = None
-    if choices is not None:
-        table, forecast = choices.sales, Forecast.of(result, choices.sales)
-        result = checked(result, table, choices.suspects, forecast)
-        if forecast.risks_season and given.get("events") is None:
-            text = (
-                "The forecast has no season for these weeks, and a peak would overspend the "
-                f"budget. Give a year more of sales, or an expected uplift in {option('events')}."
-            )
-            warn(Note(text, math.inf))
+    table = choices.sales
+    if given.get("target") is None:
+        result = _sized(result, choices)
+    forecast = Forecast.of(result, table)
+    result = checked(result, table, choices.suspects, forecast)
+    if forecast.risks_season and given.get("events") is None:
+        text = (
+            "The forecast has no season for these weeks, and a peak would overspend the "
+            f"budget. Give a year more of sales, or an expected uplift in {option('events')}."
+        )
+        warn(Note(text, math.inf))
     proposal = None
     if given.get("rates") is not None:
         proposal = proposed(result.campaign, rates_by_product(result.demand, given["rates"]))
     said = [each.message for each in caught]
     notes = [each.args[0] for each in said if isinstance(each, DataWarning)]
-    if table is not None:
-        remarks = table.attrs.get("reading", {}).get("notes", [])
-        notes += [each if isinstance(each, Note) else Note(each) for each in remarks]
+    remarks = table.attrs.get("reading", {}).get("notes", [])
+    notes += [each if isinstance(each, Note) else Note(each) for each in remarks]
     analysis = Analysis(
-        sales=table,
+        sales=table if whole else None,
         reading=Options(**part(given, Options)),
         notes=tuple(dict.fromkeys(notes)),
-        forecast=forecast,
+        forecast=forecast if whole else None,
         target=given.get("target"),
         proposal=proposal,
         learnt=given.get("schedule") is not None,

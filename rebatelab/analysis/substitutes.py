@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand import Demand, days_of, open_rows
@@ -38,14 +39,14 @@ class Substitution:
         return cls(*_weekly(replace(demand, response=apart), sales))
 
     def evidence(self, group: Ints) -> float:
-        """The squared z-score, with its sign, of one share taken within each `group`; -1 is none."""
+        """The signed squared z-score of one share that is taken in every `group`; -1 is none."""
         own = group + 1
         in_group = totals(own, self.level)[own]
         others = (totals(own, self.lift)[own] - self.lift) * ratio(group >= 0, in_group)[:, None]
         return float(_squared(-np.sum(self.error * others), np.sum(self.weight * others**2)))
 
     def found(self) -> tuple[Ints, float]:
-        """The groups that the search finds, and their evidence over that which it finds in noise."""
+        """The groups that the search finds, and their evidence less what it finds in noise."""
         products, weeks = self.lift.shape
         if not _FEWEST_PRODUCTS <= products <= MOST_PRODUCTS or weeks < _FEWEST_WEEKS:
             return np.full(products, -1), 0.0
@@ -91,9 +92,9 @@ def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats
     return error, weight, lift, level[:, 0]
 
 
-def _squared(score: Floats, information: Floats) -> Floats:
+def _squared(score: ArrayLike, information: ArrayLike) -> Floats:
     """The squared z-score, with its sign."""
-    return ratio(score * abs(score), information)
+    return ratio(np.sign(score) * np.square(score), information)
 
 
 def _grouped(pairs: Floats) -> Ints:

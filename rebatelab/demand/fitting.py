@@ -12,7 +12,7 @@ from rebatelab.demand.notes import assumptions
 from rebatelab.demand.pooled.counts import Fitted, fit_counts
 from rebatelab.demand.records.gaps import with_zero_rows
 from rebatelab.demand.records.history import History, codes
-from rebatelab.demand.records.partitions import histories_of
+from rebatelab.demand.records.partitions import Prepare, histories_of
 from rebatelab.demand.records.parts import Parts
 from rebatelab.demand.records.survey import Promotions, Survey
 from rebatelab.demand.results import Errors, Estimates, Facts
@@ -82,13 +82,18 @@ def fit(
     controls = tuple(as_names(controls))
     events = None if events is None else read_events(events)
     settings = FitSettings(model, controls, rivals, past_demand, missing, events, country, depth)
-    histories = histories_of(sales, controls, settings.rivals_column)
-    survey = Survey.of(histories, settings.rivals_column)
-    fitted = (_fit_least_squares if model in FORMS else fit_counts)(histories, survey, settings)
-    demand = _assembled(fitted, survey, settings)
+    demand = fit_with(sales, settings)
     for note in demand.notes:
         warn(note)
     return demand
+
+
+def fit_with(sales: Any, settings: FitSettings, prepare: Prepare | None = None) -> Demand:
+    """`fit`, without its notes as warnings. `prepare` is applied to each part of large sales."""
+    histories = histories_of(sales, settings.controls, settings.rivals_column, prepare)
+    survey = Survey.of(histories, settings.rivals_column)
+    kernel = _fit_least_squares if settings.model in FORMS else fit_counts
+    return _assembled(kernel(histories, survey, settings), survey, settings)
 
 
 def _fit_least_squares(histories: Parts, survey: Survey, settings: FitSettings) -> Fitted:
@@ -133,7 +138,13 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         silent_days=None if presence is None else presence.silent_days,
     )
     errors = Errors(
-        found.typical, found.level_variance, found.dispersion, found.variance, found.shared, found.with_terms, found.typical_terms,
+        found.typical,
+        found.level_variance,
+        found.dispersion,
+        found.variance,
+        found.shared,
+        found.with_terms,
+        found.typical_terms,
     )
     table = tabulate(fitted, survey, settings).iloc[order]
     tried, rank = fitted.promotions.tried, np.zeros(len(sold), int)

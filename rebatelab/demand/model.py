@@ -279,7 +279,7 @@ class Demand:
         return curve_at(self.model, intercept, price_slope, rebate_slope, price, periods)
 
     def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
-        """For each row: its rivals' rates weighted by their shares, and the variance of its group's.
+        """For each row: its rivals' weighted rates, and the variance of its group's.
 
         Parameters
         ----------

@@ -101,7 +101,7 @@ def _lift(
     group = np.full(len(lines), NO_GROUP) if groups is None else groups.group
     weights = Weights.of(group, level, price[lines])
     sums = np.zeros((group.max() + 2, 4, width))
-    present, part = weights.sums(attraction, np.ones(width))
+    present, part = weights.sums(attraction, np.ones(width, bool))
     sums[present] = part
     rivals = Competition.of(sums, response).of_products(group, slice(None))
     return Lift(attraction, rivals, weights), line * width + column

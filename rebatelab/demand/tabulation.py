@@ -31,7 +31,9 @@ def tabulate(fitted: Fitted, survey: Survey, settings: FitSettings) -> pd.DataFr
     if fitted.presence:
         table["presence"] = fitted.presence.chance
     if fitted.groups and fitted.pooled:
-        table = table.assign(**_of_rivals(fitted.groups, fitted.pooled.response, found.slopes[:, RATE]))
+        table = table.assign(
+            **_of_rivals(fitted.groups, fitted.pooled.response, found.slopes[:, RATE])
+        )
     if "category" in survey.labels:
         table["category"] = survey.labels["category"].astype("str")
     return table.assign(status=_statuses(fitted, observed))

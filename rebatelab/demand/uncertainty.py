@@ -61,7 +61,9 @@ class Total:
         assert known and known.typical_terms is not None and known.with_terms is not None
         by_terms = self.by_terms - gradients[:, 0] @ known.typical_terms
         by_terms[response.slots(*NUISANCES)] = 0  # the days ahead have their usual share of these
-        return float((by_terms @ response.covariance + 2 * gradients[:, 2] @ known.with_terms) @ by_terms)
+        return float(
+            (by_terms @ response.covariance + 2 * gradients[:, 2] @ known.with_terms) @ by_terms
+        )
 
     def _gradients(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
         """The noise; then, by product, the total's delta-method gradients in the level and in the

@@ -62,7 +62,9 @@ def prudent(plan: Plan, failed: bool) -> Plan:
     share = min(max(z / FIRM, 0), _AFTER_A_FAILED_CHECK if failed else 1)
     if share == 1:
         return plan
-    smaller = best_plan(campaign, least + share * (campaign.fee + campaign.spend_at_risk(rate) - least))
+    smaller = best_plan(
+        campaign, least + share * (campaign.fee + campaign.spend_at_risk(rate) - least)
+    )
     return replace(smaller, budget=plan.budget, withheld=plan.spend - smaller.spend)
 
 

@@ -14,7 +14,7 @@ NOTABLE = 0.1  # a smaller share of a lift is well inside any plan's interval
 
 @dataclass(frozen=True)
 class Rivalry:
-    """The nested logit of `demand/terms.py`, for a whole campaign. Products lie on the last axis."""
+    """The nested logit of `demand/terms.py`, for a campaign. Products lie on the last axis."""
 
     curve: Exponential
     group: Ints  # 0 holds the products that have none
@@ -80,7 +80,7 @@ class ShopProblem(paper.Problem):
         return units if self.stock is None else np.minimum(units, self.stock)
 
     def units_alone(self, rate: Floats, options: Floats) -> Floats:
-        """What each product could sell at each of its `options`, while the others stay at `rate`."""
+        """What each product could sell at each of its `options`, while the rest stay at `rate`."""
         if self.rivalry is None:
             return self.curve.units(options)
         factor = self.rivalry.factor(rate) * self.rivalry.moved(rate, options)[0]

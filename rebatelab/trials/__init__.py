@@ -11,4 +11,4 @@ from rebatelab.trials.policies import Learner, LearnThenCommit, Paced, planned_r
 from rebatelab.trials.randomized_plan import full_plan
 from rebatelab.trials.review import Review
 from rebatelab.trials.schedule import Schedule, read_schedule
-from rebatelab.trials.steering import steer
+from rebatelab.trials.steering import in_progress, steer

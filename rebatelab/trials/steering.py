@@ -97,11 +97,17 @@ def steer(
     plan = full_plan(rest, left) if running is None else _revised(rest, left, running)
     if (held := _held_back(plan, measured)) and running is not None:
         plan = replace(_revised(plan.campaign, left - held, running), budget=left)
-    table = plan.table.copy()
-    table.insert(list(table).index("rate") + 1, "previous_rate", previous)
     path = pd.Series(paid[inside > 0]).groupby(ends[inside > 0] - first).sum().cumsum() + fee_paid
     began = pd.Timestamp(first, unit="D")
-    progress = Progress(began, days, budget, now - first, spent, path, held)
+    return in_progress(
+        plan, Progress(began, days, budget, now - first, spent, path, held), previous
+    )
+
+
+def in_progress(plan: Plan, progress: Progress, previous: Floats) -> Plan:
+    """`plan` as the rest of a running campaign, beside the `previous` rates."""
+    table = plan.table.copy()
+    table.insert(list(table).index("rate") + 1, "previous_rate", previous)
     return replace(plan, table=table, progress=progress)
 
 

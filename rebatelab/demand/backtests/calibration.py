@@ -50,7 +50,7 @@ class Calibration:
 
     @cached_property
     def gain_scale(self) -> float:
-        """The same for the gain: the root mean square of `z_groups` and `z_shop`, but at least 1."""
+        """For the gain: the root mean square of `z_groups` and `z_shop`, but at least 1."""
         z = self.origins.filter(like="z_").to_numpy().ravel()
         z = z[np.isfinite(z)]
         return max(float(z @ z + _PRIOR_TESTS) / (len(z) + _PRIOR_TESTS), 1) ** 0.5

@@ -1,6 +1,5 @@
 """A history split at a date: the rows before it to fit, and those after it to forecast."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand.fitting import fit
+from rebatelab.demand.fitting import fit_with
 from rebatelab.demand.model import Demand
 from rebatelab.demand.prediction import MEMORY_DAYS, Prediction
 from rebatelab.demand.records.calendar import Calendar
@@ -17,12 +16,8 @@ from rebatelab.demand.records.gaps import with_zero_rows
 from rebatelab.demand.records.history import IN_STOCK, History, days_of
 from rebatelab.demand.settings import FitSettings
 from rebatelab.demand.uncertainty import Total
-from rebatelab.errors import DataWarning, SalesError
+from rebatelab.errors import SalesError
 
-# Products times periods in a sample. A fit of so many takes about a quarter of a second.
-SAMPLE_CELLS = 60_000
-_FEWEST_PRODUCTS = 40
-_FEWEST_GROUPS = 4
 SHALLOWEST = 0.02  # a smaller rate is the rounding of prices, not a promotion
 _BANDS = {SHALLOWEST: "under 10%", 0.095: "10 to 15%", 0.145: "15 to 20%", 0.195: "20 to 30%"}
 _BANDS[0.295] = "30% or more"
@@ -66,31 +61,6 @@ def open_rows(
         gone = pd.MultiIndex.from_arrays([out["product"], calendar.index(days_of(out["date"]))])
         kept &= ~pd.MultiIndex.from_arrays([rows["product"], period]).isin(gone)
     return rows[kept]
-
-
-def sample(sales: pd.DataFrame, periods: int, rivals: str | None = None) -> pd.DataFrame:
-    """All rows of few enough products to refit quickly, the same ones every time.
-
-    Products are drawn in proportion to their takings (Efraimidis and Spirakis, 2006), and rivals
-    together. A group too large for its part of the sample keeps its best sellers.
-    """
-    room = max(SAMPLE_CELLS // periods, _FEWEST_PRODUCTS)
-    place, products = pd.factorize(sales["product"], sort=True)
-    if len(products) <= room:
-        return sales
-    takings = np.bincount(place, sales["price"] * sales["units"]) + 1e-9
-    group = np.arange(len(products))
-    if rivals:
-        a_row = np.zeros(len(products), int)
-        a_row[place] = np.arange(len(place))
-        group = pd.factorize(sales[rivals].iloc[a_row], use_na_sentinel=False)[0]
-    weight = np.bincount(group, takings)
-    turn = np.random.default_rng(0).exponential(size=len(weight)) / weight
-    rank = pd.Series(-takings).groupby(group).rank(method="first").to_numpy()
-    spare = rank > room / min(len(weight), _FEWEST_GROUPS)
-    chosen = np.zeros(len(products), bool)
-    chosen[np.lexsort((rank, turn[group], spare))[:room]] = True
-    return sales[chosen[place]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +108,7 @@ class Window:
         past = self.past
         if settings.model != "pooled":  # each product is fitted alone, so those not scored can go
             past = past[past["product"].isin(self.future["product"].unique())]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            return fit(past, **settings.keywords())
+        return fit_with(past, settings)
 
     def forecast(self, demand: Demand) -> "HeldOut":
         """What `demand` expects of the future rows, which remember the weeks before them."""

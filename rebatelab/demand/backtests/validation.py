@@ -14,7 +14,6 @@ from rebatelab.demand.backtests.held_out import (
     calendar_of,
     lifts,
     open_rows,
-    sample,
     under,
     with_zeros,
 )
@@ -22,6 +21,7 @@ from rebatelab.demand.model import Demand
 from rebatelab.demand.pooled.shop_effects import disagreeing
 from rebatelab.demand.records.calendar import Calendar
 from rebatelab.demand.records.history import History, days_of
+from rebatelab.demand.records.sampling import sample
 from rebatelab.demand.seasons.events import covered
 from rebatelab.demand.settings import MODELS, FitSettings
 from rebatelab.demand.uncertainty import quantile, standardized

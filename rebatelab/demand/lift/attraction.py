@@ -27,7 +27,12 @@ class Offered:
 
     @classmethod
     def of(
-        cls, rate: Floats, shapes: Floats, seen: Mask, response: Response, real: Floats | None = None
+        cls,
+        rate: Floats,
+        shapes: Floats,
+        seen: Mask,
+        response: Response,
+        real: Floats | None = None,
     ) -> "Offered":
         """A rate that was `seen` stands for up to a week, until another is seen.
 
@@ -94,7 +99,7 @@ class Attraction:
 
 
 def moving_means(values: Floats, lags: list[range]) -> list[Floats]:
-    """For each range of `lags`, the mean of the values so many columns back. Outside, they are 0."""
+    """For each range of `lags`, the mean of the values so many columns back, padded with 0."""
     reach, columns = max((max(-each[0], each[-1]) for each in lags), default=0), values.shape[1]
     running = np.cumsum(np.pad(values, ((0, 0), (reach + 1, reach))), axis=1)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, ratio
+from rebatelab.arrays import Floats, Ints, Mask, ratio
 from rebatelab.demand.lift.attraction import Attraction
 from rebatelab.demand.lift.response import Response
 from rebatelab.demand.results import NO_GROUP
@@ -26,10 +26,10 @@ class Weights:
     @classmethod
     def of(cls, group: Ints, level: Floats, price: Floats) -> "Weights":
         """`level` is each product's units without rebates."""
-        takings = level * price ** POWER
+        takings = level * price**POWER
         return cls(group, np.where(group == NO_GROUP, takings, level), takings)
 
-    def sums(self, attraction: Attraction, live: Floats) -> tuple[Ints, Floats]:
+    def sums(self, attraction: Attraction, live: Mask) -> tuple[Ints, Floats]:
         """The groups, and (group, sum, period) for `Competition.of`. They add over products."""
         groups, place = np.unique(self.group, return_inverse=True)
         in_group = self.in_group[:, None] * live
@@ -107,4 +107,5 @@ class Lift:
 
 
 import os
+
 POWER = float(os.environ.get("POWER", 1))

@@ -108,7 +108,9 @@ class Response:
         day = np.arange(periods) * self.calendar.period_days
         columns = {"first day": 1.0 * (day == 0), "first week": np.maximum(1 - day / 6, 0)}
         columns |= {kind: left ** (day // 7) - 1 for kind, left in FADE_LEFT.items()}
-        return np.array([columns[self.kinds[k]] for k in self.slots(*AGE_TERMS)]).reshape(-1, periods)
+        return np.array([columns[self.kinds[k]] for k in self.slots(*AGE_TERMS)]).reshape(
+            -1, periods
+        )
 
     def freshness(self, periods: int) -> Floats:
         """The slope at each age of a promotion, as a share of the fitted one."""
@@ -142,7 +144,9 @@ class Response:
         reference, lags = self.total("reference"), self.reference_lags
         expected = reference * float(np.mean([inside(each) for each in lags]))
         lasting = max(lasting - expected, 1 - _MOST_LOST)
-        dips = [(self.mean[k], lags_of(self.kinds[k], self.calendar)) for k in self.slots(*DIP_DAYS)]
+        dips = [
+            (self.mean[k], lags_of(self.kinds[k], self.calendar)) for k in self.slots(*DIP_DAYS)
+        ]
         within = min(sum(dip * inside(lags) for dip, lags in dips), _MOST_LOST)
         after = (self.total(*DIP_DAYS) - within) / (1 - within) + (reference - expected) / lasting
         return Held(lasting, float(within), min(float(after), _MOST_LOST))

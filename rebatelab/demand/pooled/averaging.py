@@ -50,7 +50,9 @@ def _combinations(effects: list[str]) -> tuple[Floats, Floats]:
     return log_chance, size
 
 
-def _within_limits(mode: Floats, joint: Floats, vectors: Floats, low: Floats, high: Floats) -> Floats:
+def _within_limits(
+    mode: Floats, joint: Floats, vectors: Floats, low: Floats, high: Floats
+) -> Floats:
     """Each combination's likeliest point within the limits, by projected coordinate descent."""
     mode = np.clip(mode, low, high)
     for _ in range(_SWEEPS):

@@ -101,12 +101,16 @@ def fit_counts(histories: Parts, survey: Survey, settings: FitSettings) -> Fitte
     peer = ~launched & (presence.chance > 0)
     found = launches.shrunk(found, launched, peer, category, survey.observed.price)
     shop_sales = _shop_sales(design, hyper, promotions)
-    pooled = Pooled(design.timeline, levels.series, seasons, hyper.response, convergence, shop_sales)
+    pooled = Pooled(
+        design.timeline, levels.series, seasons, hyper.response, convergence, shop_sales
+    )
     groups = None
     if settings.rivals:
         units = survey.observed.units / periods * (group != NO_GROUP)
         groups = Groups(group, ratio(units, totals(group + 1, units)[group + 1]), usual_rate)
-    return Fitted(_first_terms(found, 2 + controls), promotions, zeros, gaps, presence, groups, pooled)
+    return Fitted(
+        _first_terms(found, 2 + controls), promotions, zeros, gaps, presence, groups, pooled
+    )
 
 
 def _groups(survey: Survey, column: str | None) -> Ints:
@@ -119,7 +123,9 @@ def _groups(survey: Survey, column: str | None) -> Ints:
     return group
 
 
-def _response(survey: Survey, settings: FitSettings, promotions: Promotions, group: Ints) -> Response:
+def _response(
+    survey: Survey, settings: FitSettings, promotions: Promotions, group: Ints
+) -> Response:
     """The shop's terms that were asked for, and that this shop can have."""
     grouped = group != NO_GROUP
     possible = {"group": grouped.any(), "shop": group.max() + 1 + (~grouped).sum() > 1}
@@ -134,7 +140,12 @@ def _response(survey: Survey, settings: FitSettings, promotions: Promotions, gro
 
 
 def _blocks(
-    history: History, survey: Survey, missing: str, presence: Presence, response: Response, group: Ints
+    history: History,
+    survey: Survey,
+    missing: str,
+    presence: Presence,
+    response: Response,
+    group: Ints,
 ) -> Iterator[Block]:
     place = survey.places(history)
     history, gaps = find_gaps(history, survey.calendar, missing, taken(presence, place))

@@ -5,8 +5,8 @@
 The fit is penalized quasi-likelihood (Breslow and Clayton, 1993). Each pass takes a Newton step for
 every product, and sends up a Gaussian summary of what its sales say. The summaries add, so blocks
 may sit on different machines. From them come the category and shop means, the shop's effects over
-time and its terms, and a Fisher scoring (REML) step for the diagonal variances T. Several shops, such as the
-trials of a study, are fitted side by side and share nothing.
+time and its terms, and a Fisher scoring (REML) step for the diagonal variances T. Several shops,
+such as the trials of a study, are fitted side by side and share nothing.
 
 Products that rise and fall together are not independent observations, so a category's evidence is
 divided by its design effect (Kish, 1965): how much more its weekly totals vary than they then
@@ -68,19 +68,29 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
         # Variances are measured around the means, so the first passes only find those.
         last, hyper = hyper, _revise(hyper, design, summary, with_variances=2 <= done < passes - 1)
         convergence = Convergence(done + 1, _largest_move(last, hyper))
-        if DEBUG: print(done, round(convergence.last_move,2), hyper.shop_mean[0,1].round(2), hyper.response.mean.round(3))
+        if DEBUG:
+            print(
+                done,
+                round(convergence.last_move, 2),
+                hyper.shop_mean[0, 1].round(2),
+                hyper.response.mean.round(3),
+            )
         if design.common and convergence.passes >= _FEWEST_PASSES and convergence.converged:
             break
     fittings = fittings.map(step, design, _with_competition(hyper, fittings, design))
     return fittings, _with_competition(hyper, fittings, design), convergence
 
 
-import os; DEBUG = os.environ.get("DEBUG")
+import os
+
+DEBUG = os.environ.get("DEBUG")
 
 
 def _largest_move(last: Hyperparameters, hyper: Hyperparameters) -> float:
     moves = np.append(hyper.mean - last.mean, hyper.response.mean - last.response.mean)
-    variances = np.append(np.einsum("ckk->ck", hyper.covariance), np.diag(hyper.response.covariance))
+    variances = np.append(
+        np.einsum("ckk->ck", hyper.covariance), np.diag(hyper.response.covariance)
+    )
     return float(np.max(np.abs(moves) / np.sqrt(variances)))
 
 

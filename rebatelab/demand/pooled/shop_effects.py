@@ -123,11 +123,13 @@ def solve(
         return np.linalg.inv(among + np.diag(1 / np.append(variance, prior)))
 
     prior = np.where(in_event, _EVENT_VARIANCE, effects.prior)
-    of_terms, terms_covariance = np.zeros(0), np.zeros((0, 0))
+    of_terms, terms_covariance = design.response.mean, design.response.covariance
     if kinds:
         absorbed = with_terms.T @ given_terms(prior * _WIDER)
         left = information[terms, terms] - absorbed @ with_terms
-        of_terms, terms_covariance = averaged(kinds, left, vector[terms] - absorbed @ vector[linear])
+        of_terms, terms_covariance = averaged(
+            kinds, left, vector[terms] - absorbed @ vector[linear]
+        )
     for _ in range(4):
         covariance = given_terms(prior)
         mean = covariance @ (vector[linear] - with_terms @ of_terms)

@@ -112,7 +112,11 @@ def posterior(
 
 
 def _dispersion(
-    fitting: Fitting, block: Block, local: Linearization, design: Design, effects: ShopEffects | None
+    fitting: Fitting,
+    block: Block,
+    local: Linearization,
+    design: Design,
+    effects: ShopEffects | None,
 ) -> Floats:
     """Each product's variance over its mean."""
     periods = block.live.sum(1)

@@ -23,7 +23,9 @@ class Working:
     lift: Lift | None = None
 
     @classmethod
-    def of(cls, block: Block, attraction: Attraction, weights: Weights, rivals: Competition) -> "Working":
+    def of(
+        cls, block: Block, attraction: Attraction, weights: Weights, rivals: Competition
+    ) -> "Working":
         lift = Lift(attraction, rivals.of_products(weights.group, block.window), weights)
         # Rivals' rebates say nothing of the slope of a product whose own rate never moved.
         term = np.where(block.reach[:, RATE, None] > 0, lift.by_slope, block.centre[:, RATE, None])
@@ -40,7 +42,9 @@ class Working:
         offset = lift.value - attraction.slope * term
         offset += response.total("timing") * block.timing
         offset += response.turn(response.calendar.day(np.arange(block.start, block.window.stop)))
-        return cls(replace(block, terms=terms, centre=centre, first_stage=first_stage), offset, lift)
+        return cls(
+            replace(block, terms=terms, centre=centre, first_stage=first_stage), offset, lift
+        )
 
     def regressors(self) -> Floats:
         """(shop's term, product, period)"""
@@ -59,7 +63,7 @@ def with_offers(block: Block, response: Response) -> Block:
     own = len(block.terms) - len(response.slots("depth", "flyer"))
     rate = block.terms[RATE] + block.centre[:, RATE, None]
     shapes = block.terms[own:] + block.centre.T[own:, :, None]
-    seen, real, timing = block.live, None, 0.0
+    seen, real, timing = block.live, None, block.timing
     if block.inferred:
         seen, real = np.zeros(rate.shape, bool), rate.copy()
         seen.ravel()[block.sold] = True
@@ -67,7 +71,7 @@ def with_offers(block: Block, response: Response) -> Block:
     elif "timing" in response.kinds:  # a proxy's neighbours know of the day's own sale
         half = max(round(TIMING_DAYS / 2 / response.calendar.period_days), 1)
         around = [range(-half, half + 1)]
-        [timing] = moving_means(*moving_means(block.terms[RATE], around), around)
+        timing = moving_means(moving_means(block.terms[RATE], around)[0], around)[0]
     return replace(
         block,
         terms=block.terms[:own].copy(),

@@ -16,6 +16,7 @@ import pandas as pd
 
 from rebatelab.demand.records.history import History, further_columns
 from rebatelab.demand.records.parts import Parts
+from rebatelab.demand.records.sampling import drawn
 from rebatelab.errors import Note, SalesError, warn
 from rebatelab.sales import (
     GLANCE_LINES,
@@ -31,7 +32,9 @@ from rebatelab.sales import (
 )
 
 PARTITION_ROWS = 2_000_000  # what a worker with 1 GB can fit
+SAMPLE_ROWS = 500_000  # the choices and backtests draw their own, smaller samples from these
 FEW_PARTITIONS = 8  # enough to keep the cores of one machine busy
+Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,45 @@ class _Glance:
     sample: pd.DataFrame
 
 
-def histories_of(sales: Any, controls: Sequence[str], rivals: str | None) -> Parts:
+def in_memory(sales: Any, rivals: str | None) -> tuple[pd.DataFrame, bool]:
+    """A folder's or a Dask frame's rows, and whether they are all there.
+
+    Where they are too many, they are those of a sample of the products, with `rivals` together.
+    """
+    dask, frames = _frames(sales)
+    counted = pd.concat(dask.compute(*(dask.delayed(_counted)(each, rivals) for each in frames)))
+    products = counted.groupby(level=0).agg({"rows": "sum", "label": "last"})
+    rows = products["rows"].to_numpy(float)
+    if not (whole := bool(rows.sum() <= IN_MEMORY_ROWS)):
+        label = products["label"] if products["label"].notna().any() else None
+        some = products.index[drawn(rows, label, math.ceil(SAMPLE_ROWS / rows.mean()))]
+        frames = [frame[frame["product"].isin(some)] for frame in frames]
+    return pd.concat(dask.compute(*frames), ignore_index=True), whole
+
+
+def _counted(frame: pd.DataFrame, rivals: str | None) -> pd.DataFrame:
+    """By product, its rows and its label."""
+    label = frame[rivals] if rivals in frame else pd.Series(None, frame.index, "str")
+    product = frame["product"] if "product" in frame else pd.Series("", frame.index)
+    return label.groupby(product.to_numpy()).agg(rows="size", label="last")
+
+
+def _frames(sales: Any) -> tuple[Any, list[Any]]:
+    """Dask, and each partition as it is: its optimizer merges them differently for each query."""
+    try:
+        import dask
+    except ImportError:
+        raise SalesError(
+            f'A folder of over {IN_MEMORY_ROWS:,} rows takes Dask: pip install "dask[dataframe]".'
+        ) from None
+    if is_folder(sales):
+        return dask, [dask.delayed(_plain)(dask.delayed(part.read)()) for part in parts_of(sales)]
+    return dask, [dask.delayed(_plain)(frame) for frame in sales.to_delayed()]
+
+
+def histories_of(
+    sales: Any, controls: Sequence[str], rivals: str | None, prepare: Prepare | None = None
+) -> Parts:
     """The sales as one `History`, or as one for each partition."""
     folder = is_folder(sales)
     if not folder and not hasattr(sales, "to_delayed"):
@@ -52,16 +93,9 @@ def histories_of(sales: Any, controls: Sequence[str], rivals: str | None) -> Par
     parts = parts_of(sales) if folder else []
     if folder and sum(part.rows for part in parts) <= IN_MEMORY_ROWS and not _on_cluster():
         return Parts([History.of(sales, controls, rivals)])
-    try:
-        import dask
-    except ImportError:
-        raise SalesError(
-            f'A folder of over {IN_MEMORY_ROWS:,} rows takes Dask: pip install "dask[dataframe]".'
-        ) from None
-
-    # Each partition is looked at as it is: Dask's optimizer merges them differently for each query.
-    frames = [dask.delayed(part.read)() for part in parts] if folder else sales.to_delayed()
-    frames = [dask.delayed(_plain)(frame) for frame in frames]
+    dask, frames = _frames(sales)
+    if prepare is not None:
+        frames = [dask.delayed(prepare)(frame) for frame in frames]
     glance = dask.delayed(_glance)
     glances = dask.compute(*(glance(frame, GLANCE_LINES // len(frames) + 1) for frame in frames))
     rows = sum(each.rows for each in glances)

@@ -71,7 +71,7 @@ def _survey(history: History) -> tuple[pd.DataFrame, Observed, pd.DataFrame, Flo
     dated = dated.set_axis(dated.index + first)[np.bincount(since) > 0]
     plain = history.rate < PROMOTED if history.controls else np.zeros(0)
     sums = [[len(v), v.sum(), v @ v, plain.sum(), plain @ v] for v in history.controls.values()]
-    moments = np.reshape(sums, (-1, 5))
+    moments = np.array(sums).reshape(-1, 5)
     sold = history.total(units)
     personal: Floats = np.zeros(len(history.starts))
     if history.paid is not None:

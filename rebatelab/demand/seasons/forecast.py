@@ -113,7 +113,12 @@ def _takings(fitting: Fitting, categories: int) -> Floats:
 
 
 def _series_sums(
-    fitting: Fitting, design: Design, hyper: Hyperparameters, series: Ints, count: int, reference: Floats
+    fitting: Fitting,
+    design: Design,
+    hyper: Hyperparameters,
+    series: Ints,
+    count: int,
+    reference: Floats,
 ) -> Floats:
     """By series and period: units, and those expected without the series' own moves.
 

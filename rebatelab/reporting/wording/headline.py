@@ -7,6 +7,8 @@ from rebatelab.errors import count, option
 from rebatelab.planning import Plan
 
 _NAME = 40  # characters shown, since some shops write a paragraph
+_LIKELIHOODS = {0.99: "all but certain", 0.9: "very likely", 0.66: "likely"}
+_LIKELIHOODS |= {0.33: "about as likely as not", 0.0: "unlikely"}
 
 
 def plan_headline(plan: Plan) -> list[str]:
@@ -27,12 +29,21 @@ def plan_headline(plan: Plan) -> list[str]:
         f"spend {rounded(plan.spend)} of {money(plan.budget)}.",
         f"{outcome}.",
     ]
-    if plan.multiplier >= 0.005:
+    if plan.campaign.highest is not None and rebated:
+        lines[-1] += f" {chance_in_words(plan)}"
+    if plan.multiplier >= 0.005 and not plan.withheld:
         lines[-1] += f" One more unit of budget would earn {plan.multiplier:.2f}."
     if (now := plan.progress) is not None:
         so_far = f"{rounded(now.spent)} of {money(now.budget)} is spent"
         lines.insert(0, f"After {now.elapsed:g} of {now.days:g} days, {so_far}.")
     return [caution(plan), *lines] if plan.weak or plan.stopped else lines
+
+
+def chance_in_words(plan: Plan) -> str:
+    words = next(words for least, words in _LIKELIHOODS.items() if plan.chance >= least)
+    hundredths = round(100 * plan.chance)
+    odds = {0: "under 1", 100: "over 99"}.get(hundredths, f"about {hundredths}")
+    return f"The plan is {words} to raise {plan.objective}: the chance is {odds} in 100."
 
 
 def caution(plan: Plan) -> str:
@@ -42,6 +53,12 @@ def caution(plan: Plan) -> str:
     weak = "The evidence that rebates pay here is too weak to act on"
     if plan.trial_spend or (plan.design and plan.design.stake):
         return f"{weak}, so take this plan as a trial, and its figures as a best guess."
+    if plan.withheld and plan.table["rate"].any():
+        return (
+            "The evidence that rebates pay here is too weak to stake the whole budget on, so this "
+            "is a smaller plan of the rebates that pay best. To learn more, run it as a randomized "
+            f"trial: {option('holdout', 0.25)}."
+        )
     if plan.table["rate"].any():
         return (
             f"{weak}. Run the campaign as a randomized trial that measures its gain: "

@@ -7,13 +7,18 @@ import numpy as np
 from rebatelab.arrays import Ints
 from rebatelab.display import money, percent
 from rebatelab.errors import Note, count, option
-from rebatelab.planning import Campaign, Cause, Offers, Plan
+from rebatelab.planning import LIFT_PARTS, NOTABLE, Campaign, Cause, Offers, Plan
 
 
 def notes_on(plan: Plan) -> tuple[Note, ...]:
     campaign, table, notes = plan.campaign, plan.table, []
     if (left := plan.budget - plan.spend - plan.trial_spend) > 0.005 * plan.budget:
         text = _unspent(campaign, left, plan.cause_codes, plan.multiplier)
+        if plan.withheld:
+            text = (
+                f"{money(left, plan.budget)} of the budget is left unspent. The less sure we are "
+                "that the rebates pay, the less of the budget we spend."
+            )
         if plan.progress is not None and plan.progress.held_back:
             text = (
                 f"{money(left, plan.budget)} of the budget is held back, because the randomized "
@@ -35,7 +40,7 @@ def notes_on(plan: Plan) -> tuple[Note, ...]:
     notes += _untried(plan)
     if plan.design is not None:
         notes += plan.design.sentences()
-        if plan.borrowed and plan.design.stake:
+        if plan.borrowed >= NOTABLE and plan.design.stake:
             text = (
                 "Customers here stock up during a rebate, which lowers the weeks on both sides of "
                 "the draw. The review will overstate the gain by what those weeks lose."
@@ -47,10 +52,17 @@ def notes_on(plan: Plan) -> tuple[Note, ...]:
             "Its schedule gives every product's rate in each period."
         )
         notes.append(Note(text, math.inf))
-    if "taken" in table and (lift := (table["new"] + table["taken"]).sum()) > 0:
+    if "taken" in table and (lift := table[list(LIFT_PARTS)].to_numpy().sum()) > 0:
+        new, taken, pulled = table[list(LIFT_PARTS)].sum() / lift
         text = (
-            f"{table['taken'].sum() / lift:.0%} of the lift in sales is taken from rivals, and "
-            "the gain is net of that. The plan is the best that the search found, a local optimum."
+            f"Of the lift in sales, {taken:.0%} is taken from rivals, {pulled:.0%} is pulled "
+            f"forward from later weeks, and {new:.0%} is new. The gain counts only what is new."
+        )
+        notes.append(Note(text, lift * (1 - new) * (1 - new >= NOTABLE)))
+    if plan.settings.solver != "dual" and not campaign.problem.convex:
+        text = (
+            f'The solver "{plan.settings.solver}" cannot take rivals, a dip or a depth curve, so '
+            "the rates are the best that a search over grids found, a local optimum."
         )
         notes.append(Note(text))
     return tuple(notes)
