@@ -54,15 +54,11 @@ class Substitution:
         wrong = [replace(self, lift=np.roll(self.lift, shift, axis=1)) for shift in shifts]
         noise = float(np.mean([each.evidence(each._searched()) for each in wrong]))
         evidence = self.evidence(group := self._searched())
-        LOG.append((evidence, noise))
         return group, (evidence - noise) * (evidence > _STANDS_OUT * noise)
 
     def _searched(self) -> Ints:
         one_way = np.array([-self.error @ self.lift.T, self.weight @ self.lift.T**2])
         return _grouped((one_way + one_way.mT) * (1 - np.eye(len(self.lift))))
-
-
-LOG = []
 
 
 def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats, Floats]:

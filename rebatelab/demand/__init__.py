@@ -16,6 +16,6 @@ from rebatelab.demand.records.sampling import sample
 from rebatelab.demand.results import NO_GROUP
 from rebatelab.demand.seasons.events import Events
 from rebatelab.demand.settings import MISSING, MODELS, FitSettings
-from rebatelab.demand.uncertainty import Total, quantile
+from rebatelab.demand.uncertainty import Miss, Total, quantile
 
 keep_old_names(__name__)

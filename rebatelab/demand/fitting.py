@@ -176,6 +176,7 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         pooled.series[demand.facts.category],
         seasons.smooth,
         seasons.peaks,
+        seasons.doubtful,
         found.calendar,
         found.weekday,
         found.shift,

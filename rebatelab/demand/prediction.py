@@ -9,7 +9,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints
 from rebatelab.demand.curves import curve_at
-from rebatelab.demand.lift.attraction import Attraction, Offered
+from rebatelab.demand.lift.attraction import Attraction, Offered, rates_around
 from rebatelab.demand.lift.competition import Competition, Lift, Weights
 from rebatelab.demand.records.history import control_values, days_of
 from rebatelab.demand.results import NO_GROUP
@@ -54,6 +54,15 @@ class Prediction:
     def by_slope(self) -> Floats:
         """The derivative of log units in the rebate slopes."""
         return self.rate if self.lift is None else self.lift.by_slope.ravel()[self.cells]
+
+    @property
+    def timing(self) -> Floats | float:
+        """The factor on units, if these rebates are timed as the history's were. `units` omits it."""
+        if self.lift is None:
+            return 1.0
+        rate, response = self.lift.attraction.offered.rate, self.lift.attraction.response
+        around = rates_around(rate - rate.mean(1, keepdims=True), response)
+        return np.exp(response.total("timing") * around.ravel()[self.cells])
 
     @cached_property
     def by_terms(self) -> Floats:

@@ -2,7 +2,7 @@
 
     E[units] = level · exp(slopes · terms) · h · (group's index)^−c · (shop's index)^−d
            h = exp(x) − Σ dip · (mean of exp(x) − 1 over some earlier days)
-           x = rate's slope · ((rate + depth + flyer) · (1 + rush − fade) − reference · past rate)
+           x = rate's slope · ((rate + depth + flyer) · (1 + rush − fade) − Σ reference · past rate)
 
 h is a product's attraction, and an index is a weighted mean of attractions, as in a nested logit.
 docs/methods.md prints the tables, and gives the published evidence behind the priors.
@@ -60,7 +60,7 @@ SHOP_TERMS = {
     "dip week": ShopTerm("The same, 4 to 10 days later", _PAST, "dip", 0.06, 0.1, 0, 0.6),
     "dip month": ShopTerm("The same, 11 to 24 days later", _PAST, "dip", 0.06, 0.08, 0, 0.5),
     "dip later": ShopTerm("The same, 25 to 52 days later", _PAST, "dip", 0.03, 0.05, 0, 0.5),
-    "reference": ShopTerm("The past rate that is now expected", _PAST, "dip", 0.05, 0.2, 0, 0.9),
+    "reference": ShopTerm("Each past rate that is now expected", _PAST, "dip", 0.02, 0.1, 0, 0.9),
     "first day": ShopTerm("The rush on a promotion's first day", _PAST, "rush", 0.1, 0.8, 0),
     "first week": ShopTerm("A rush that ebbs over its first week", _PAST, "rush", 0.05, 0.2, 0),
     "fast fade": ShopTerm("The slope lost, half of it in a week", _PAST, "fade", 0.12, 0.2, 0, 0.9),
@@ -82,7 +82,7 @@ TOGETHER = {("group", "shop"): 2.0, ("dip", "fade"): 3.0}
 
 # The first and last day after a sale on which each dip falls.
 DIP_DAYS = {"dip days": (1, 3), "dip week": (4, 10), "dip month": (11, 24), "dip later": (25, 52)}
-# The past rate is the mean of the mean rates on these days before.
+# The past rates are the mean rates on these days before.
 REFERENCE_DIPS = ("dip week", "dip month", "dip later")
 # The share of each fade that is still to come after a week.
 FADE_LEFT = {"fast fade": 0.5, "slow fade": 0.85}

@@ -1,11 +1,12 @@
 """How far a total, such as a plan's spend, may land from its forecast.
 
-For a sum of expected units with weights, the variance has three sources:
+For a sum of expected units with weights, the variance has four sources:
 
 - noise in each product's own sales;
 - errors in the fitted levels and slopes, each product's own and those shared through its
   category and the shop, and in the shop's terms, such as the share that is taken from rivals;
-- shocks that move a whole category or the whole shop, passing or lasting (pooled model only).
+- shocks that move a whole category or the whole shop, passing or lasting (pooled model only);
+- yearly peaks that were seen only once, and may not come again.
 
 Shared parts add before they are squared, so they do not shrink as the catalogue grows.
 """
@@ -22,6 +23,38 @@ from rebatelab.paper import FORMS
 
 
 @dataclass(frozen=True)
+class Miss:
+    """A total less its forecast: a normal distribution for each combination of the shop's effects.
+
+    An effect that is probably absent, but large if not, gives it a long tail on one side.
+    """
+
+    chance: Floats
+    means: Floats
+    variances: Floats
+
+    @property
+    def variance(self) -> float:
+        return float(self.chance @ (self.variances + self.means**2))
+
+    def times(self, factor: float) -> "Miss":
+        return Miss(self.chance, factor * self.means, factor**2 * self.variances)
+
+    def below(self, value: float) -> float:
+        """The chance that it is under `value`."""
+        z = (value - self.means) / np.sqrt(np.maximum(self.variances, 1e-300))
+        return float(self.chance @ [NormalDist().cdf(each) for each in z])
+
+    def quantile(self, chance: float) -> float:
+        # Chebyshev's inequality bounds it.
+        low = -(high := (self.variance / min(chance, 1 - chance)) ** 0.5)
+        for _ in range(45):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.below(middle) < chance else (low, middle)
+        return high
+
+
+@dataclass(frozen=True)
 class Total:
     """A weighted sum of units, as rows. A product may have several, such as one per week."""
 
@@ -34,7 +67,7 @@ class Total:
     noisy: Floats  # the expected units whose noise counts
     by_terms: Floats  # the total's derivative in each of the shop's terms
 
-    def variance(self, demand: Demand, days: float) -> float:
+    def miss(self, demand: Demand, start: int, days: float) -> Miss:
         """By the delta method, before any calibration."""
         known, shocks, products = demand.errors, demand.shocks, len(demand.table)
         noise, gradients, errors = self._gradients(demand, days)
@@ -42,8 +75,8 @@ class Total:
         if known and known.shared is not None:
             shared = known.shared[:, : gradients.shape[1]]
         variance = noise + np.sum(gradients**2 * np.maximum(errors**2 - (shared**2).sum(2), 0))
-        if not known or known.shared is None:
-            return float(variance)
+        if not known or known.shared is None or demand.outlook is None:
+            return Miss(np.ones(1), np.zeros(1), np.array([variance]))
 
         weeks, listed = days / max(demand.calendar.period_days, 7), self.when.max() + 1
         lasting = shocks.passing / shocks.weeks + shocks.drift * (weeks + 4) / 3
@@ -53,17 +86,21 @@ class Total:
             variance += shocks.passing[tier] * (by_week**2).sum() / max(weeks / listed, 1)
             variance += lasting[tier] * (np.bincount(group, gradients[:, 0]) ** 2).sum()
             variance += (totals(group, gradients * shared[..., tier], group.max() + 1) ** 2).sum()
-        return float(max(variance + self._from_terms(demand, gradients), noise))
+        variance += (gradients[:, 0] @ demand.outlook.doubt(start, days)) ** 2
 
-    def _from_terms(self, demand: Demand, gradients: Floats) -> float:
-        """What the shop's terms add, which is less than nothing where they offset the slopes."""
-        known, response = demand.errors, demand.response
-        assert known and known.typical_terms is not None and known.with_terms is not None
-        by_terms = self.by_terms - gradients[:, 0] @ known.typical_terms
-        by_terms[response.slots(*NUISANCES)] = 0  # the days ahead have their usual share of these
-        return float(
-            (by_terms @ response.covariance + 2 * gradients[:, 2] @ known.with_terms) @ by_terms
+        # The shop's terms move the total themselves, and through the slopes that err with them.
+        response, posterior = demand.response, demand.response.posterior
+        assert known.typical_terms is not None and known.with_terms is not None
+        direct = self.by_terms - gradients[:, 0] @ known.typical_terms
+        direct[response.slots(*NUISANCES)] = 0  # the days ahead have their usual share of these
+        with_slopes = gradients[:, 2] @ known.with_terms
+        through_slopes = np.linalg.solve(response.covariance, with_slopes)
+        rest, by_terms = (
+            max(variance - through_slopes @ with_slopes, noise),
+            direct + through_slopes,
         )
+        means = (posterior.means - posterior.mean) @ by_terms
+        return Miss(posterior.chance, means, rest + posterior.covariances @ by_terms @ by_terms)
 
     def _gradients(self, demand: Demand, days: float) -> tuple[float, Floats, Floats]:
         """The noise; then, by product, the total's delta-method gradients in the level and in the

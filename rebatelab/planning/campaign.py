@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand import NUDGE, Demand, Exponential, Held, Response, Total, quantile
+from rebatelab.demand import NUDGE, Demand, Exponential, Held, Miss, Response, Total, quantile
 from rebatelab.errors import SettingError, count, number, option, warn
 from rebatelab.paper import HIGHEST_RATE
 from rebatelab.planning.listing import facts_by_product
@@ -218,7 +218,10 @@ class Campaign:
         return replace(problem, curve=curve, rivalry=rivalry)
 
     def variance(self, of: str, rate: Floats) -> float:
-        """The variance of the "spend", the "revenue", or the "gain" or "objective" over no rebates.
+        return self.miss(of, rate).variance
+
+    def miss(self, of: str, rate: Floats) -> Miss:
+        """The error in the "spend", the "revenue", or the "gain" or "objective" over no rebates.
 
         It is scaled by the shop's backtests, if the demand is calibrated.
         """
@@ -256,10 +259,10 @@ class Campaign:
             by_terms = np.array([np.sum(units * (m * w - weight)) for m, w in moves]) / NUDGE
         place = np.tile(np.arange(len(rate)), 2)
         columns = counted.ravel(), self.price[place], units.ravel(), weight.ravel(), noisy.ravel()
-        variance = Total(place, 0 * place, *columns, by_terms).variance(demand, self.days)
+        miss = Total(place, 0 * place, *columns, by_terms).miss(demand, self.start, self.days)
         if (record := demand.calibration) is None:
-            return variance
-        return variance * (record.gain_scale if gained else record.scale) ** 2
+            return miss
+        return miss.times(record.gain_scale if gained else record.scale)
 
     def spend_at_risk(self, rate: Floats) -> float:
         """The spend that has to fit the budget: its mean, or its quantile with `confidence`."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from rebatelab import reporting
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.demand import Demand, quantile
+from rebatelab.demand import Demand, Miss, quantile
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import Note, choice, number
 from rebatelab.planning.campaign import Campaign
@@ -261,17 +260,18 @@ class Plan:
         """
         choice("of", of, ("gain", "spend", "revenue"))
         tail = (1 - number("level", level, 0, 1, above=True, below=True)) / 2
-        variance = self._variance(of)
+        miss = self._miss(of)
         if of == "gain":
-            reach = NormalDist().inv_cdf(1 - tail) * variance**0.5
-            return self.gain - reach, self.gain + reach
+            return self.gain + miss.quantile(tail), self.gain + miss.quantile(1 - tail)
         fee = self.campaign.fee * (1 if of == "spend" else -1)
-        low, high = (quantile(getattr(self, of) - fee, variance, at) for at in (tail, 1 - tail))
+        low, high = (
+            quantile(getattr(self, of) - fee, miss.variance, at) for at in (tail, 1 - tail)
+        )
         return low + fee, high + fee
 
-    def _variance(self, of: str) -> float:
+    def _miss(self, of: str) -> Miss:
         run = 1 if self.design is None or of == "revenue" else 1 - self.design.holdout
-        return run**2 * self.campaign.variance(of, self.column("rate"))
+        return self.campaign.miss(of, self.column("rate")).times(run)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -289,8 +289,7 @@ class Plan:
     def chance(self) -> float:
         """That the plan gains, by its objective."""
         gain = self.gain if self.objective == "revenue" else self.profit_gain or 0.0
-        error = self._variance("objective") ** 0.5
-        return NormalDist().cdf(gain / error) if error else float(gain > 0)
+        return 1 - self._miss("objective").below(-gain) if self.column("rate").any() else 0.0
 
     @cached_property
     def weak(self) -> bool:

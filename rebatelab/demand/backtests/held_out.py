@@ -118,7 +118,10 @@ class Window:
             Prediction.of(demand, pd.concat([recent, rows]))
             for rows in (self.future, self.future.assign(rate=0.0))
         )
-        return HeldOut(self, demand, with_rebates, without.units[len(recent) :])
+        # These promotions were timed by the shop, unlike a plan's.
+        timed = with_rebates.timing
+        with_rebates = replace(with_rebates, units=with_rebates.units * timed)
+        return HeldOut(self, demand, with_rebates, (without.units * timed)[len(recent) :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +149,7 @@ class HeldOut:
         by_terms = found.by_terms[:, rows] @ (weight * units)
         columns = found.by_slope[rows], found.price[rows], units, weight, units
         total = Total(found.place[rows], self.week, *columns, by_terms)
-        return total.variance(self.demand, self.window.days)
+        return total.miss(self.demand, self.demand.calendar.next_day, self.window.days).variance
 
     def spend(self) -> tuple[float, float]:
         """The mean and variance of the spend, before any calibration."""

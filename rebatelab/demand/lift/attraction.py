@@ -8,7 +8,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.demand.lift.response import AGE_TERMS, Response, lags_of
 from rebatelab.demand.records.survey import PROMOTED
-from rebatelab.demand.terms import DIP_DAYS
+from rebatelab.demand.terms import DIP_DAYS, TIMING_DAYS
 
 _DEEPEST_DIP = 0.8  # of a period's sales, since some shoppers have nothing in store
 _LARGEST_LIFT = 20.0  # in log units; only a slope that has not settled yet comes near it
@@ -21,7 +21,7 @@ class Offered:
     rate: Floats  # (product, period)
     shapes: Floats  # (term, product, period): see `Response.shapes`
     age: Ints  # (product, period): the periods for which the promotion has already run
-    past_rate: Floats | float  # see `REFERENCE_DIPS`
+    past_rates: list[Floats]  # see `REFERENCE_DIPS`
     # Where `rate` is a proxy that looks ahead: the rate that was last seen.
     remembered: Floats | None = None
 
@@ -45,8 +45,7 @@ class Offered:
         ended = np.maximum.accumulate(np.where(standing >= PROMOTED, -1, column), axis=1)
         age = np.pad((column - ended)[:, :-1], ((0, 0), (1, 0))).astype(np.int32)
         past = moving_means(rate if real is None else standing, response.reference_lags)
-        past_rate = np.mean(past, axis=0) if past else 0.0
-        return cls(rate, shapes, age, past_rate, None if real is None else standing)
+        return cls(rate, shapes, age, past, None if real is None else standing)
 
 
 class Attraction:
@@ -56,7 +55,9 @@ class Attraction:
         self.offered, self.slope, self.response = offered, slope[:, None], response
         self.counted = offered.rate + self.shaped(offered.shapes)
         self.freshness = response.freshness(offered.age.max() + 1)[offered.age]
-        self.felt = self.freshness * self.counted - response.total("reference") * offered.past_rate
+        self.felt = self.freshness * self.counted
+        for slot, past in zip(response.slots("reference"), offered.past_rates, strict=True):
+            self.felt -= response.mean[slot] * past
         lifted = remembered = self._lifted(self.felt)
         if offered.remembered is not None:
             remembered = self._lifted(self.freshness * offered.remembered)
@@ -80,7 +81,8 @@ class Attraction:
         response, offered = self.response, self.offered
         by_rate = self.by_x * self.slope * kept
         derivatives[response.slots("depth", "flyer")] = offered.shapes * (by_rate * self.freshness)
-        derivatives[response.slots("reference")] = -by_rate * offered.past_rate
+        for slot, past in zip(response.slots("reference"), offered.past_rates, strict=True):
+            np.multiply(past, -by_rate, out=derivatives[slot])
         by_freshness, by_age = by_rate * self.counted, response.by_age(offered.age.max() + 1)
         for slot, column in zip(response.slots(*AGE_TERMS), by_age, strict=True):
             np.multiply(column[offered.age], by_freshness, out=derivatives[slot])
@@ -96,6 +98,13 @@ class Attraction:
         response = self.response
         lags = [lags_of(response.kinds[k], response.calendar) for k in response.slots(*DIP_DAYS)]
         return moving_means(self._lifts, lags)
+
+
+def rates_around(rate: Floats, response: Response) -> Floats:
+    """The "timing" term: a triangular mean of the rates before and after each period."""
+    half = max(round(TIMING_DAYS / 2 / response.calendar.period_days), 1)
+    around = [range(-half, half + 1)]
+    return moving_means(moving_means(rate, around)[0], around)[0]
 
 
 def moving_means(values: Floats, lags: list[range]) -> list[Floats]:

@@ -26,7 +26,7 @@ class Weights:
     @classmethod
     def of(cls, group: Ints, level: Floats, price: Floats) -> "Weights":
         """`level` is each product's units without rebates."""
-        takings = level * price**POWER
+        takings = level * price
         return cls(group, np.where(group == NO_GROUP, takings, level), takings)
 
     def sums(self, attraction: Attraction, live: Mask) -> tuple[Ints, Floats]:
@@ -104,8 +104,3 @@ class Lift:
         derivatives[response.slots("group")] = self.rivals.by_group
         derivatives[response.slots("shop")] = self.rivals.by_shop
         return derivatives
-
-
-import os
-
-POWER = float(os.environ.get("POWER", 1))

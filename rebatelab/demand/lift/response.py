@@ -8,6 +8,7 @@ import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, Mask
 from rebatelab.demand.curves import Depth, Exponential
+from rebatelab.demand.lift.averaging import Posterior
 from rebatelab.demand.lift.depth import Spline
 from rebatelab.demand.records.calendar import Calendar, month_of
 from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, REFERENCE_DIPS, SHOP_TERMS
@@ -35,7 +36,7 @@ class Response:
 
     kinds: tuple[str, ...]
     mean: Floats
-    covariance: Floats
+    posterior: Posterior
     calendar: Calendar
     spline: Spline
     unpromoted: Floats  # each control's mean in periods without a rebate
@@ -48,14 +49,19 @@ class Response:
         """Those of the `wanted` terms that the calendar's periods can show, all still at 0."""
         repeats = {"depth": len(spline.values), "flyer": len(controls[0])}
         repeats |= {kind: int(bool(lags_of(kind, calendar))) for kind in DIP_DAYS}
+        repeats["reference"] = sum(repeats[kind] for kind in REFERENCE_DIPS)
         repeats |= dict.fromkeys(_DAILY_ONLY, int(calendar.period == "day"))
         kinds = tuple(kind for kind in wanted for _ in range(repeats.get(kind, 1)))
-        size = len(kinds)
-        return cls(kinds, np.zeros(size), np.zeros((size, size)), calendar, spline, *controls)
+        known = Posterior.none(len(kinds))
+        return cls(kinds, known.mean, known, calendar, spline, *controls)
 
     @classmethod
     def none(cls, calendar: Calendar | None = None) -> "Response":
         return cls.of([], calendar or Calendar.daily(0), Spline.none(), (np.zeros(0), np.zeros(0)))
+
+    @property
+    def covariance(self) -> Floats:
+        return self.posterior.covariance
 
     def slots(self, *kinds: str) -> Ints:
         return np.array([k for k, kind in enumerate(self.kinds) if kind in kinds], int)
@@ -141,8 +147,8 @@ class Response:
         # Sales are exponential in the slope. This mean is exact where the lift is e-fold.
         lasting = float(np.log(np.exp(self.freshness(first + periods)[first:]).mean()))
         # A price that has come to be expected lowers the slope, and later acts like a dip.
-        reference, lags = self.total("reference"), self.reference_lags
-        expected = reference * float(np.mean([inside(each) for each in lags]))
+        reference = self.total("reference")
+        expected = float(self.mean[self.slots("reference")] @ [*map(inside, self.reference_lags)])
         lasting = max(lasting - expected, 1 - _MOST_LOST)
         dips = [
             (self.mean[k], lags_of(self.kinds[k], self.calendar)) for k in self.slots(*DIP_DAYS)

@@ -68,22 +68,10 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
         # Variances are measured around the means, so the first passes only find those.
         last, hyper = hyper, _revise(hyper, design, summary, with_variances=2 <= done < passes - 1)
         convergence = Convergence(done + 1, _largest_move(last, hyper))
-        if DEBUG:
-            print(
-                done,
-                round(convergence.last_move, 2),
-                hyper.shop_mean[0, 1].round(2),
-                hyper.response.mean.round(3),
-            )
         if design.common and convergence.passes >= _FEWEST_PASSES and convergence.converged:
             break
     fittings = fittings.map(step, design, _with_competition(hyper, fittings, design))
     return fittings, _with_competition(hyper, fittings, design), convergence
-
-
-import os
-
-DEBUG = os.environ.get("DEBUG")
 
 
 def _largest_move(last: Hyperparameters, hyper: Hyperparameters) -> float:
@@ -137,6 +125,7 @@ def _revise(
     hyper: Hyperparameters, design: Design, summary: Summary, *, with_variances: bool
 ) -> Hyperparameters:
     shop_of, variances, effects = design.shop_of, hyper.variances, hyper.effects
+    posterior = hyper.response.posterior
 
     def by_shop(values: Floats) -> Floats:
         return totals(shop_of, values, design.shops)
@@ -157,7 +146,7 @@ def _revise(
         with_effects = categories.precision[:, :, None] * response
         cross, with_shop = with_effects.sum(0), np.concatenate([with_shop, with_effects], axis=2)
         rest = summary.common_information - flat.T @ response.reshape(flat.shape)
-        effects, solved, covariance = shop_effects.solve(
+        effects, posterior, solved, covariance = shop_effects.solve(
             effects,
             np.block([[information[0], cross], [cross.T, rest]]),
             np.append(vector, summary.common_vector - categories.alone.ravel() @ flat),
@@ -178,8 +167,6 @@ def _revise(
             variance_scoring((shop_mean / variances[2]) ** 2, explained / variances[2]),
         ]
         variances = revised_variances(variances, np.array(scoring), design)
-    terms = slice(slopes + design.effects, None)
-    of_terms = joint_mean[0, terms], joint_covariance[0, terms, terms]
     error, fitted = summary.weeks[:, 0], summary.weeks[:, 1]
     return replace(
         hyper,
@@ -189,7 +176,7 @@ def _revise(
         covariance=categories.covariance + gradient @ of_shop @ gradient.mT,
         own_covariance=categories.covariance,
         design_effect=np.maximum(ratio((error**2).sum(1), fitted.sum(1), 1), 1),
-        response=replace(hyper.response, mean=of_terms[0], covariance=of_terms[1]),
+        response=replace(hyper.response, mean=posterior.mean, posterior=posterior),
         effects=effects,
         gradient=gradient,
         joint_covariance=joint_covariance,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rebatelab.arrays import Floats, Ints, ratio
-from rebatelab.demand.pooled.averaging import averaged
+from rebatelab.demand.lift.averaging import Posterior, averaged
 from rebatelab.demand.pooled.blocks import Block
 from rebatelab.demand.pooled.design import Design
 from rebatelab.demand.pooled.likelihood import Linearization
@@ -110,9 +110,9 @@ def _by_stretch(
 
 def solve(
     effects: ShopEffects, information: Floats, vector: Floats, variance: Floats, design: Design
-) -> tuple[ShopEffects, Floats, Floats]:
-    """The effects, and the joint posterior mean and covariance of the shop's slopes, effects and
-    terms. `information` and `vector` are the evidence on them, and `variance` the slopes' prior.
+) -> tuple[ShopEffects, Posterior, Floats, Floats]:
+    """The effects, the terms, and the joint posterior mean and covariance of the shop's slopes and
+    of both. `information` and `vector` are the evidence on them, and `variance` the slopes' prior.
     """
     slopes, scale, kinds = len(variance), effects.scale, design.response.kinds
     linear, terms = slice(slopes + design.effects), slice(slopes + design.effects, None)
@@ -123,16 +123,14 @@ def solve(
         return np.linalg.inv(among + np.diag(1 / np.append(variance, prior)))
 
     prior = np.where(in_event, _EVENT_VARIANCE, effects.prior)
-    of_terms, terms_covariance = design.response.mean, design.response.covariance
+    posterior = design.response.posterior
     if kinds:
         absorbed = with_terms.T @ given_terms(prior * _WIDER)
         left = information[terms, terms] - absorbed @ with_terms
-        of_terms, terms_covariance = averaged(
-            kinds, left, vector[terms] - absorbed @ vector[linear]
-        )
+        posterior = averaged(kinds, left, vector[terms] - absorbed @ vector[linear])
     for _ in range(4):
         covariance = given_terms(prior)
-        mean = covariance @ (vector[linear] - with_terms @ of_terms)
+        mean = covariance @ (vector[linear] - with_terms @ posterior.mean)
         effect, uncertain = mean[slopes:], np.diag(covariance)[slopes:]
         # MacKay's (1992) update, which is much quicker than EM where the variance is small.
         freedom = (1 - uncertain / prior)[~in_event].sum()
@@ -143,10 +141,15 @@ def solve(
 
     covariance = given_terms(prior * _WIDER)
     by_terms = np.vstack([-covariance @ with_terms, np.eye(len(kinds))])
-    covariance = np.pad(covariance, (0, len(kinds))) + by_terms @ terms_covariance @ by_terms.T
+    covariance = np.pad(covariance, (0, len(kinds))) + by_terms @ posterior.covariance @ by_terms.T
     moved = effects.mean + np.clip(effect - effects.mean, -_LARGEST_STEP, _LARGEST_STEP)
     noise = 1 / (np.diag(among)[slopes:] + 1 / prior)
-    return ShopEffects(moved, prior, noise, scale), np.append(mean, of_terms), covariance
+    return (
+        ShopEffects(moved, prior, noise, scale),
+        posterior,
+        np.append(mean, posterior.mean),
+        covariance,
+    )
 
 
 def disagreeing(shop_sales: pd.DataFrame) -> pd.DataFrame:

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats
-from rebatelab.demand.lift.attraction import Attraction, Offered, moving_means
+from rebatelab.demand.lift.attraction import Attraction, Offered, rates_around
 from rebatelab.demand.lift.competition import Competition, Lift, Weights
 from rebatelab.demand.lift.response import TURN_TERMS, Response
 from rebatelab.demand.pooled.blocks import PRICE, RATE, Block
-from rebatelab.demand.terms import TIMING_DAYS
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,7 @@ def with_offers(block: Block, response: Response) -> Block:
         seen.ravel()[block.sold] = True
         real.ravel()[block.sold] += block.first_stage[RATE]
     elif "timing" in response.kinds:  # a proxy's neighbours know of the day's own sale
-        half = max(round(TIMING_DAYS / 2 / response.calendar.period_days), 1)
-        around = [range(-half, half + 1)]
-        timing = moving_means(moving_means(block.terms[RATE], around)[0], around)[0]
+        timing = rates_around(block.terms[RATE], response)
     return replace(
         block,
         terms=block.terms[:own].copy(),

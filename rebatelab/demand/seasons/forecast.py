@@ -44,6 +44,7 @@ class Seasons:
 
     smooth: Floats
     peaks: Floats
+    doubtful: Floats
     shocks: Shocks
     shop: Path
 
@@ -89,7 +90,7 @@ def seasonal_levels(
     fitted = (stacked("fitted") - today[:, None])[:, design.stretch]
     calendar = design.timeline.calendar
     shocks = Shocks(tiers("passing"), tiers("drift"), max(len(calendar) / calendar.week, 1))
-    seasons = Seasons(smooth, peaks, shocks, shop)
+    seasons = Seasons(smooth, peaks, stacked("doubtful"), shocks, shop)
     return Levels(series, reference, fitted, variance), seasons
 
 

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rebatelab.arrays import Floats, Ints, ranges, totals
+from rebatelab.arrays import Floats, Ints, ranges, ratio, totals
 from rebatelab.demand.lift.response import Response
 from rebatelab.demand.records.calendar import weekday_of
 from rebatelab.demand.records.presence import Presence
 from rebatelab.demand.seasons.timeline import Timeline
+
+# The chance that a peak which was seen once, at no known event, comes again a year later.
+_RECURS = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Outlook:
     series: Ints  # by product
     smooth: Floats  # (series, stretch): the level and the yearly wave, in log units
     peaks: Floats  # (series, stretch): events and yearly peaks
+    doubtful: Floats  # (series, stretch): those of the peaks that were seen only once
     slopes: Floats  # (product, regressor): its departure, on the timeline's regressors
     weekday: Floats  # (product, 7)
     shift: Floats  # by product: its latest step, which the history did not have
@@ -65,11 +69,20 @@ class Outlook:
         factor *= np.exp(np.vecdot(self.slopes[place], regressors[period]))
         return factor / np.where(periods[period] < len(calendar), self.shift[place], 1)
 
-    def _shared(self, day: Ints) -> Floats:
+    def doubt(self, start: int, days: float) -> Floats:
+        """By product: the standard deviation that peaks seen once give its sales, as a share."""
+        day, share = self.timeline.calendar.ahead(start, days)
+        with_them, without = (self._shared(day, recurs) @ share for recurs in (1, 0))
+        deviation = (_RECURS * (1 - _RECURS)) ** 0.5 * (with_them - without)
+        return ratio(deviation, self._shared(day) @ share)[self.series]
+
+    def _shared(self, day: Ints, recurs: float = _RECURS) -> Floats:
         """(series, day). An uplift that the user expects takes the place of the peaks seen."""
         stretch, events = self.timeline.stretch(day), self.timeline.events
+        ahead = day >= self.timeline.calendar.next_day
         peaks = np.exp(self.peaks[:, stretch])
+        peaks *= 1 + ahead * (1 - recurs) * np.expm1(-self.doubtful[:, stretch])
         if events is not None:
             given, factor = events.expected(day)
-            peaks = np.where(given & (day >= self.timeline.calendar.next_day), factor, peaks)
+            peaks = np.where(given & ahead, factor, peaks)
         return np.exp(self.smooth[:, stretch] + self.response.turn(day)) * peaks

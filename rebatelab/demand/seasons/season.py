@@ -47,6 +47,7 @@ class Path:
     level: Floats
     wave: Floats
     peaks: Floats
+    doubtful: Floats  # the part of `peaks` that rests on one sighting of no known event
     now_variance: float  # of the level with the coming weeks' wave
     passing: float  # variance of a week's shock, or of a month's
     drift: float  # variance added to the level in a week
@@ -155,11 +156,13 @@ class Structure:
         now_variance = _FREE + height * (self.coming @ self.coming)
         now_variance += (coming - chance @ coming) ** 2 - np.vecdot(explained, with_coming)
         step, weeks = kind == STEP, max(self.age[0], 1)
+        seen_once = (np.diff(1 * (terms[:, :past] > 0), prepend=0) > 0).sum(1) < 2
         recent = step & (self.age[np.argmax(terms == 0, axis=1)] < 9)
         return Path(
             fitted=value - noise * mean,
             level=self.walk @ (chance * wander @ weights) + size[step] @ terms[step],
             wave=wave,
+            doubtful=(size * ((kind == PEAK) & seen_once)) @ terms,
             peaks=(size * np.isin(kind, [EVENT, PEAK])) @ terms,
             now_variance=float(chance @ now_variance),
             passing=passing,

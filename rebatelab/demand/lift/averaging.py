@@ -1,9 +1,11 @@
 """The posterior of the shop's terms, by Bayesian model averaging over which effects are present.
 
 The evidence is Gaussian, and so is the prior of each combination. The posterior is therefore a
-mixture of normals, which is summed up by its mean and covariance.
+mixture of normals, and so is that of a plan's gain.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -14,8 +16,30 @@ from rebatelab.demand.terms import ABSENT, PRESENT, SHOP_TERMS, TOGETHER
 _SWEEPS = 8
 
 
-def averaged(kinds: tuple[str, ...], information: Floats, vector: Floats) -> tuple[Floats, Floats]:
-    """The mean and covariance of terms of these `kinds`, given the evidence on them."""
+@dataclass(frozen=True)
+class Posterior:
+    """A normal distribution of the terms for each combination of effects."""
+
+    chance: Floats  # (combination,)
+    means: Floats  # (combination, term)
+    covariances: Floats  # (combination, term, term)
+
+    @classmethod
+    def none(cls, terms: int) -> "Posterior":
+        return cls(np.ones(1), np.zeros((1, terms)), np.zeros((1, terms, terms)))
+
+    @property
+    def mean(self) -> Floats:
+        return self.chance @ self.means
+
+    @cached_property
+    def covariance(self) -> Floats:
+        apart = self.means - self.mean
+        return np.tensordot(self.chance, self.covariances, 1) + apart.T * self.chance @ apart
+
+
+def averaged(kinds: tuple[str, ...], information: Floats, vector: Floats) -> Posterior:
+    """The posterior of terms of these `kinds`, given the evidence on them."""
     terms = [SHOP_TERMS[kind] for kind in kinds]
     mean, deviation, low, high = np.array([(t.mean, t.deviation, t.low, t.high) for t in terms]).T
     log_chance, size = _combinations([term.effect for term in terms])
@@ -30,9 +54,7 @@ def averaged(kinds: tuple[str, ...], information: Floats, vector: Floats) -> tup
     log_chance += fit - np.vecdot(precision, mean**2) / 2
     log_chance += (np.log(precision).sum(1) - np.linalg.slogdet(joint)[1]) / 2
     chance = np.exp(log_chance - log_chance.max())
-    chance /= chance.sum()
-    apart = mode - chance @ mode
-    return chance @ mode, np.tensordot(chance, covariance, 1) + apart.T * chance @ apart
+    return Posterior(chance / chance.sum(), mode, covariance)
 
 
 def _combinations(effects: list[str]) -> tuple[Floats, Floats]:
