@@ -57,7 +57,7 @@ class Prediction:
 
     @property
     def timing(self) -> Floats | float:
-        """The factor on units, if these rebates are timed as the history's were. `units` omits it."""
+        """The factor on units, if these rebates are timed as the history's were."""
         if self.lift is None:
             return 1.0
         rate, response = self.lift.attraction.offered.rate, self.lift.attraction.response
