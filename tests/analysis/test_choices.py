@@ -8,7 +8,6 @@ from pytest import approx
 
 import rebatelab as rl
 from rebatelab.analysis.choices import choose
-from rebatelab.analysis.panel import HistoryPanel
 from rebatelab.course.shops.situations import make_shop
 from rebatelab.demand.backtests import held_out
 
