@@ -9,7 +9,7 @@ import pandas as pd
 
 from rebatelab.analysis.forecast import Forecast
 from rebatelab.analysis.record import posted_rates
-from rebatelab.arrays import ratio, totals
+from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand import Demand, days_of, sample
 from rebatelab.display import beside, money
 from rebatelab.errors import Note, count, option, warn
@@ -19,6 +19,7 @@ from rebatelab.planning import NOTABLE, Plan
 _CLEAR = 2.58
 _MATERIAL = 1 / 3  # a loss of this share of the lift changes what a shop should do
 _ONE_EVENT = 0.6  # of the evidence; two like events have half each
+_MANY_WEEKS = 10  # among fewer, chance alone can give one week most of a small lift
 _LONGER, _FAR_LONGER = 2, 8  # times the longest promotion
 _QUARTER = 92  # days
 _WIDE_MISS = 0.3  # of spend, or of takings
@@ -143,12 +144,24 @@ def _one_event(demand: Demand, sales: pd.DataFrame) -> Check:
     event = np.cumsum(np.diff(busy * 1, prepend=0) > 0) * busy
     shares = np.bincount(event, evidence)[1:] / evidence.sum()
     if shares.max() <= _ONE_EVENT:
-        return Check(True, f"No one event holds more than {shares.max():.0%} of the evidence.")
+        passed = Check(True, f"No one event holds more than {shares.max():.0%} of the evidence.")
+        return _one_week(sales, deviation * (by_row > 0), week) or passed
     first = np.datetime64(int(day[(event[week] == shares.argmax() + 1) & (by_row > 0)].min()), "D")
     finding = (
         f"{shares.max():.0%} of the evidence is one event, the promotions from "
         f"{first}, and anything else that happened then would pass for lift."
     )
+    return Check(False, finding, True)
+
+
+def _one_week(sales: pd.DataFrame, rebate: Floats, week: Ints) -> Check | None:
+    """A failure if most of the lift came in one of many weeks, as from a bulk order."""
+    usual = sales["units"].where(rebate == 0).groupby(sales["product"]).transform("mean")
+    lift = totals(week, (sales["units"] - usual).fillna(0).to_numpy() * rebate).clip(0)
+    if len(np.unique(week[rebate > 0])) < _MANY_WEEKS or lift.max() <= _ONE_EVENT * lift.sum():
+        return None
+    date, left = sales["date"][week == lift.argmax()].min(), 1 - lift.max() / lift.sum()
+    finding = f"Without the promotions from {date:%Y-%m-%d}, only {left:.0%} of the lift is left."
     return Check(False, finding, True)
 
 

@@ -25,6 +25,12 @@ class Depth:
     def __call__(self, rate: Floats | float) -> Floats:
         return np.asarray(np.interp(rate, self.rates, self.effective))
 
+    @property
+    def notable(self) -> bool:
+        """Whether a rate of up to 30% counts for a third of a point more or less than it is."""
+        rates = np.array([0.05, 0.1, 0.2, 0.3])
+        return bool(np.abs(self(rates) - rates).max() >= 0.003)
+
 
 @dataclass(frozen=True)
 class Exponential:
@@ -66,9 +72,10 @@ def curve_at(
     rebate_slope: Floats,
     price: Floats,
     periods: Floats | float,
+    depth: Depth | None = None,
 ) -> Linear | Power | Exponential:
     """A model's coefficients as the curve of total units over `periods`, at `price`."""
     if model in FORMS:
         return regression_curve(model, intercept, price_slope, rebate_slope, price, periods)
     level = periods * log_linear_level(intercept, price_slope, price)
-    return Exponential(level, rebate_slope)
+    return Exponential(level, rebate_slope, depth)

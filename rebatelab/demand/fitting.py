@@ -167,7 +167,7 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
     )
     if (pooled := fitted.pooled) is None:
         return demand
-    found, seasons = taken(found, order), pooled.seasons
+    found, seasons, depth = taken(found, order), pooled.seasons, pooled.response.depth
     assert presence and found.calendar is not None
     assert found.weekday is not None and found.shift is not None
     outlook = Outlook(
@@ -186,6 +186,7 @@ def _assembled(fitted: Fitted, survey: Survey, settings: FitSettings) -> Demand:
         demand,
         outlook=outlook,
         shocks=seasons.shocks,
+        depth=depth if depth and depth.notable else None,
         response=pooled.response,
         convergence=pooled.convergence,
         shop_sales=pooled.shop_sales,

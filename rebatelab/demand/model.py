@@ -20,8 +20,6 @@ from rebatelab.display import as_html, as_text
 from rebatelab.errors import SettingError, choice, count
 from rebatelab.paper import Curve
 
-_NEGLIGIBLE = 0.003  # a rate that counts for so little more or less is as good as the rate itself
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demand:
@@ -89,6 +87,7 @@ class Demand:
     groups: Groups | None = None
     outlook: Outlook | None = None
     shocks: Shocks = field(default_factory=Shocks.none)
+    depth: Depth | None = None
     response: Response = field(default_factory=Response.none)
     convergence: Convergence | None = None
     tried: pd.DataFrame = field(
@@ -174,12 +173,6 @@ class Demand:
     @property
     def terms(self) -> pd.DataFrame:
         return self.response.table
-
-    @property
-    def depth(self) -> Depth | None:
-        depth = self.response.depth
-        rates = np.array([0.05, 0.1, 0.2, 0.3])
-        return depth if depth and np.abs(depth(rates) - rates).max() >= _NEGLIGIBLE else None
 
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """Expected units for rows with `product`, `price` and `rate`.
@@ -276,7 +269,9 @@ class Demand:
         intercept, price_slope, rebate_slope = (self.column(name) for name in COEFFICIENTS)
         known = np.isfinite(intercept) & (periods > 0)
         intercept = np.where(known, intercept + self.facts.control_effect, 0)
-        return curve_at(self.model, intercept, price_slope, rebate_slope, price, periods)
+        return curve_at(
+            self.model, intercept, price_slope, rebate_slope, price, periods, self.depth
+        )
 
     def rivals_rates(self, place: Ints, rate: Floats, day: Ints | None) -> tuple[Floats, Floats]:
         """For each row: its rivals' weighted rates, and the variance of its group's.

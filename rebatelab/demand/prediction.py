@@ -44,7 +44,7 @@ class Prediction:
             intercept += demand.column(f"{name}_slope")[place] * controls.get(name, usual[place])
         day = _days(rows["date"]) if "date" in rows else None
         periods = demand.outlook.factor(place, day) if day is not None and demand.outlook else 1.0
-        curve = curve_at(demand.model, intercept, price_slope, slope, price, periods)
+        curve = curve_at(demand.model, intercept, price_slope, slope, price, periods, demand.depth)
         if not demand.response.kinds or rows.empty:
             return cls(place, price, rate, np.nan_to_num(curve.units(rate)))
         lift, cells = _lift(demand, place, day, rate, controls)

@@ -211,7 +211,7 @@ class Campaign:
         """`problem` under these values of the shop's terms and of the rebate slopes."""
         if not isinstance(problem.curve, Exponential):
             return problem
-        curve = response.curve(Exponential(problem.curve.level, slope), self.days, self.elapsed)
+        curve = response.curve(replace(problem.curve, slope=slope), self.days, self.elapsed)
         groups, rivalry = self.demand.groups, None
         if groups is not None and len(response.slots("group", "shop")):
             rivalry = Rivalry.of(curve, self.price, groups.group, response)

@@ -18,7 +18,7 @@ def shop(name="clean", seed=0, **changes):
 
 
 def check(sales, days=84, backtests=False, **options):
-    demand = rl.fit(sales)
+    demand = rl.fit(sales, past_demand=True)
     demand = calibrated(demand, sales, days) if backtests else demand
     budget = 0.04 * sales.eval("price * units").sum() / sales["date"].nunique() * days / 7
     return checked(rl.allocate(demand, budget, days), sales, **options)
@@ -79,14 +79,13 @@ def test_a_lift_that_rests_on_one_week_among_many_fails():
     assert check(sales).checks.loc["one event", "finding"].startswith("Without")
 
 
-def test_borrowing_is_measured_and_lowers_the_interval():
+def test_borrowing_is_measured_and_comes_off_the_gain():
     borrowing = shop("borrowing", units=20.0)
     plan = check(borrowing.sales)
-    assert failed(plan) == ["borrowing"]
+    assert failed(plan) == []
     assert plan.borrowed == approx(0.4, abs=0.1)
-    delivered = borrowing.expected(plan.table["rate"]).gain
-    assert plan.interval()[0] < delivered < replace(plan, borrowed=0.0).interval()[0]
-    assert f"is {plan.interval()[0]:,.0f} to" in plan.checks["finding"]["evidence"]
+    assert f"{plan.borrowed:.0%} of the lift is borrowed" in plan.checks["finding"]["borrowing"]
+    assert plan.gain == approx(borrowing.expected(plan.table["rate"]).gain, rel=0.2)
 
 
 def test_slow_sellers_unknown_rates_fail_no_check_and_widen_no_interval():

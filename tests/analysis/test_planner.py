@@ -2,6 +2,7 @@
 
 import inspect
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,8 @@ from rebatelab._compat.case import Case
 from rebatelab.analysis import loading
 from rebatelab.analysis.forecast import weekly_forecast
 from rebatelab.analysis.settings import PLAN_GROUPS, names_in
+from rebatelab.course import make_shop
+from rebatelab.demand.records import partitions
 from tests.demand.shops import START, promotions, shelves, steady, table
 
 BEGINS = START + pd.Timedelta(days=112)
@@ -67,39 +70,78 @@ def test_a_file_its_frame_and_a_folder_of_its_years_give_one_plan(advertised, tm
         assert other.interval() == approx(first.interval())
 
 
-def test_a_folder_too_large_for_memory_says_what_it_goes_without(tmp_path, monkeypatch):
-    steady(3).to_parquet(tmp_path / "all.parquet", index=False)
-    monkeypatch.setattr(loading, "IN_MEMORY_ROWS", 100)
-    with pytest.warns(rl.DataWarning, match="no checks were run"):
-        plan = rl.plan(tmp_path, 1000, 28)
-    assert plan.gain > 0 and plan.checks is None
+@pytest.mark.parametrize("kind", ["folder", "dask"])
+def test_sales_too_large_for_memory_get_the_same_choices_from_a_sample(tmp_path, monkeypatch, kind):
+    sales = make_shop("recorded advertising", taken=0.5, weekly=True, units=5.0).sales
+    sales["featured"] = sales["featured"].map({1: "yes", 0: None})
+    whole = rl.plan(sales, 20_000, 84)
+    for number, (_, rows) in enumerate(sales.groupby(sales["date"].dt.quarter)):
+        rows.to_parquet(tmp_path / f"{number}.parquet", index=False)
+    source = tmp_path if kind == "folder" else dd.read_parquet(tmp_path)
+    for module in (loading, partitions):
+        monkeypatch.setattr(module, "IN_MEMORY_ROWS", 100)
+    monkeypatch.setattr(partitions, "SAMPLE_ROWS", len(sales) * 2 // 3)
+    plan = rl.plan(source, 20_000, 84)
+    assert plan.analysis.sales is None and plan.demand.calibration is not None
+    assert (plan.demand.controls, plan.demand.rivals) == (("featured",), "shelf")
+    assert plan.gain == approx(whole.gain, rel=1e-3)
+    assert list(plan.checks["ok"]) == list(whole.checks["ok"])
     with pytest.raises(rl.InputError, match="period"):
-        rl.plan(tmp_path, 1000, 28, period="week")
+        rl.plan(source, 1000, 28, period="week")
+
+
+def test_a_dask_frame_that_fits_in_memory_gets_the_very_same_plan(advertised):
+    plans = (rl.plan(each, 20_000, 84) for each in (advertised, dd.from_pandas(advertised, 3)))
+    assert next(plans).interval() == approx(next(plans).interval())
 
 
 def test_with_every_choice_overridden_it_is_fit_and_allocate(advertised):
-    plan = rl.plan(advertised, 20_000, 84, controls=[], rivals=None, offers="any")
+    plain = dict.fromkeys(["rivals", "past_demand", "depth"], False)
+    plan = rl.plan(advertised, 20_000, 84, controls=[], offers="any", **plain)
     due = rl.allocate(rl.fit(advertised), 20_000, 84)
     assert plan.column("rate") == approx(due.column("rate"))
 
 
+@pytest.fixture(scope="module")
+def believed(advertised):
+    return rl.plan(advertised, 20_000, 84).demand
+
+
 @pytest.mark.parametrize(
-    ("options", "offers", "rivals"),
+    ("options", "offers"),
     [
-        ({}, "tried", "shelf"),
-        ({"offers": [0.15]}, (0.15,), "shelf"),
-        ({"step": 0.01}, "any", "shelf"),
-        ({"min_rate": 0.01}, "any", "shelf"),
-        ({"solver": "primal-dual"}, "any", None),
-        ({"model": "linear"}, "any", None),
+        ({"offers": [0.15], "solver": "primal-dual"}, (0.15,)),
+        ({"offers": "any"}, "any"),
+        ({"step": 0.05}, "tried"),
+        ({"min_rate": 0.001}, "tried"),
+        ({"solver": "cvxpy"}, "any"),
     ],
     ids=str,
 )
-def test_a_choice_gives_way_to_what_was_asked(advertised, options, offers, rivals):
+def test_what_is_believed_does_not_depend_on_how_the_plan_is_solved(
+    advertised, believed, options, offers
+):
     plan = rl.plan(advertised, 20_000, 84, **options)
-    assert (plan.settings.offers, plan.demand.rivals) == (offers, rivals)
-    assert plan.demand.settings.depth == (offers != "any")
-    assert plan.demand.controls == ("featured",)
+    assert plan.settings.offers == offers
+    pd.testing.assert_frame_equal(plan.demand.table, believed.table)
+    pd.testing.assert_frame_equal(plan.demand.terms, believed.terms)
+
+
+def test_nor_does_it_depend_on_columns_that_have_nothing_to_do_with_sales(advertised, believed):
+    rng, products = np.random.default_rng(0), advertised["product"].unique()
+    labels = {
+        f"label {n}": dict(zip(products, rng.choice(list("ABCD"), 8), strict=True))
+        for n in range(9)
+    }
+    idle = {name: advertised["product"].map(label) for name, label in labels.items()}
+    sales = advertised.assign(**idle, noise=rng.random(len(advertised)))
+    pd.testing.assert_frame_equal(rl.plan(sales, 20_000, 84).demand.table, believed.table)
+
+
+def test_the_papers_curves_get_the_controls_but_none_of_the_shops_terms(advertised):
+    plan = rl.plan(advertised, 20_000, 84, model="linear")
+    assert (plan.settings.offers, plan.demand.controls) == ("any", ("featured",))
+    assert plan.demand.terms.empty
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from rebatelab.course.shops.situations import make_shop
 from rebatelab.demand.backtests import held_out
 from rebatelab.demand.backtests.calibration import Calibration
 from rebatelab.demand.backtests.validation import calibrated
+from rebatelab.demand.records import sampling
 from rebatelab.demand.uncertainty import quantile, standardized
 from tests.demand.shops import promotions, shelves, steady, table
 
@@ -93,9 +94,9 @@ def test_the_backtest_by_depth_shows_where_one_slope_promises_too_much():
 
 def test_a_sample_keeps_rivals_together_whatever_the_order_of_rows():
     sales = make_shop("rivals", products=200, weeks=2, weekly=True).sales
-    some = held_out.sample(sales, held_out.SAMPLE_CELLS // 50, "shelf")
+    some = sampling.sample(sales, sampling.SAMPLE_CELLS // 50, "shelf")
     assert list(some.groupby("shelf")["product"].nunique()) == [5] * 10
-    alone = (held_out.sample(rows, held_out.SAMPLE_CELLS // 50) for rows in (sales, sales[::-1]))
+    alone = (sampling.sample(rows, sampling.SAMPLE_CELLS // 50) for rows in (sales, sales[::-1]))
     assert set(next(alone)["product"]) == set(next(alone)["product"])
 
 

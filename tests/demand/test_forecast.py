@@ -33,10 +33,14 @@ def ahead(demand, start, days=7):
     return rl.evaluate(demand, 0, days, start=start).table["units"].to_numpy()
 
 
-def test_a_peak_of_one_week_comes_again_a_year_later(rng):
-    demand = rl.fit(weekly_shop(rng, np.where(np.arange(60) == 18, 3, 1)))
-    weeks = [ahead(demand, dates(73)[week]).mean() for week in (69, 70, 71)]
-    assert weeks == approx([50, 150, 50], rel=0.08)
+@pytest.mark.parametrize(("years", "peak", "doubted"), [(1, 100, True), (2, 150, False)])
+def test_a_peak_counts_half_until_it_has_come_twice(rng, years, peak, doubted):
+    seen = np.arange(8 + 52 * years) % 52 == 18
+    demand, week = rl.fit(weekly_shop(rng, np.where(seen, 3, 1))), 18 + 52 * years
+    before, at, after = dates(200)[week - 1 : week + 2]
+    assert [ahead(demand, day).mean() for day in (before, at, after)] == approx([50, peak, 50], 0.1)
+    quiet = rl.evaluate(demand, 0, 7, start=at)
+    assert (quiet.interval("revenue")[0] < 0.55 * quiet.revenue) == doubted
 
 
 def test_each_category_keeps_its_own_season(rng):

@@ -25,7 +25,9 @@ def paid(sales):
 
 
 def replan(sales, budget=10_000, **options):
-    return rl.replan(sales, budget, 84, BEGINS, **{"offers": "any"} | options)
+    """With the plain curve, whose best rates `allocate` finds exactly."""
+    plain = {"offers": "any", "rivals": False, "past_demand": False, "depth": False}
+    return rl.replan(sales, budget, 84, BEGINS, **plain | options)
 
 
 def test_on_day_one_it_is_the_plan():

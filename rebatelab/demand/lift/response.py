@@ -160,7 +160,8 @@ class Response:
     def curve(self, plain: Exponential, days: float, elapsed: float = 0.0) -> Exponential:
         """The `plain` curve of the fitted slopes, for a rate that is held."""
         held = self.held(days, elapsed)
-        return Exponential(plain.level, plain.slope * held.lasting, self.depth, held.within)
+        depth = self.depth or plain.depth
+        return Exponential(plain.level, plain.slope * held.lasting, depth, held.within)
 
 
 def lags_of(dip: str, calendar: Calendar) -> range:
