@@ -165,7 +165,7 @@ def _with_rivals(choices: Choices, periods: int, labels: list[str], search: bool
         substitution = substitution if whole else Substitution.of(demand, some)
         evidence[name] = substitution.evidence(_codes(demand, some, name))
     best = max(evidence, key=evidence.__getitem__)
-    if best == usual.rivals or evidence[best] < _CLEAR_RIVALS**2:
+    if best == usual.rivals or evidence[best] < (_CLEAR if best == FOUND_RIVALS else _CLEAR_RIVALS):
         return replace(choices, demand=whole)
     text = f'Products of the same "{best}" take sales from each other.'
     if whole is not None and best == FOUND_RIVALS:

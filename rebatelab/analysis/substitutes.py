@@ -3,24 +3,22 @@
 For two products, the evidence is a score test: does each sell less than was fitted in the weeks in
 which the other is lifted? A grouping's evidence adds that of its pairs. To find one, groups are
 merged greedily, and then products move to wherever they add most. That search finds something in
-noise too, so it is set against what it finds when the lifts are shifted to the wrong weeks.
+noise too, so it is judged on weeks that it has not seen.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from rebatelab.arrays import Floats, Ints, ratio, totals
+from rebatelab.arrays import Floats, Ints, Mask, ratio, totals
 from rebatelab.demand import Demand, days_of, open_rows
 
 # The search's time grows with the cube of the products, and so few pairs stand out among more.
 MOST_PRODUCTS = 300
 _FEWEST_PRODUCTS, _FEWEST_WEEKS = 6, 20
-_SHIFTS, _SWEEPS = 4, 3
+_FOLDS, _SWEEPS = 5, 3
 _LARGEST_LIFT = 5.0  # in log units, so that one giveaway is not all the evidence
-_STANDS_OUT = 1.3  # times the evidence in the wrong weeks; without rivals, that is within a fifth
 
 
 @dataclass(frozen=True)
@@ -39,22 +37,31 @@ class Substitution:
         return cls(*_weekly(replace(demand, response=apart), sales))
 
     def evidence(self, group: Ints) -> float:
-        """The signed squared z-score of one share that is taken in every `group`; -1 is none."""
-        own = group + 1
-        in_group = totals(own, self.level)[own]
-        others = (totals(own, self.lift)[own] - self.lift) * ratio(group >= 0, in_group)[:, None]
-        return float(_squared(-np.sum(self.error * others), np.sum(self.weight * others**2)))
+        """The z-score of one share that is taken in every `group`, where -1 is none."""
+        return _z(self._test(group))
 
     def found(self) -> tuple[Ints, float]:
-        """The groups that the search finds, and their evidence less what it finds in noise."""
+        """The groups that the search finds, and its cross-validated evidence."""
         products, weeks = self.lift.shape
         if not _FEWEST_PRODUCTS <= products <= MOST_PRODUCTS or weeks < _FEWEST_WEEKS:
             return np.full(products, -1), 0.0
-        shifts = np.linspace(0, weeks, _SHIFTS + 2)[1:-1].astype(int)
-        wrong = [replace(self, lift=np.roll(self.lift, shift, axis=1)) for shift in shifts]
-        noise = float(np.mean([each.evidence(each._searched()) for each in wrong]))
-        evidence = self.evidence(group := self._searched())
-        return group, (evidence - noise) * (evidence > _STANDS_OUT * noise)
+        folds = np.arange(weeks) % _FOLDS == np.arange(_FOLDS)[:, None]
+        tests = [self._in(held)._test(self._in(~held)._searched()) for held in folds]
+        return self._searched(), _z(np.sum(tests, axis=0))
+
+    def _in(self, weeks: Mask) -> "Substitution":
+        error, weight, lift = (each[:, weeks] for each in (self.error, self.weight, self.lift))
+        return Substitution(error, weight, lift, self.level)
+
+    def _test(self, group: Ints) -> Floats:
+        """The score and the information."""
+        own = group + 1
+        in_group = totals(own, self.level)[own]
+        others = (totals(own, self.lift)[own] - self.lift) * ratio(group >= 0, in_group)[:, None]
+        for axis in (1, 0):  # what the products' levels and the weeks' effects leave of it
+            weights = self.weight.sum(axis, keepdims=True)
+            others -= ratio((self.weight * others).sum(axis, keepdims=True), weights)
+        return np.array([-np.sum(self.error * others), np.sum(self.weight * others**2)])
 
     def _searched(self) -> Ints:
         one_way = np.array([-self.error @ self.lift.T, self.weight @ self.lift.T**2])
@@ -76,19 +83,25 @@ def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats
     own = np.expm1(np.minimum(slope * rows["rate"].to_numpy(), _LARGEST_LIFT))
     sold, added, periods = by_week(rows["units"].to_numpy()), by_week(own), by_week(1 + 0 * own)
     fitted = by_week(fitted)
-    fitted *= ratio(sold.sum(1), fitted.sum(1))[:, None]
-    fitted *= ratio(sold.sum(0), fitted.sum(0))
-    seen = periods > 0
-    dispersion = np.maximum(ratio(ratio((sold - fitted) ** 2, fitted).sum(1), seen.sum(1)), 1e-9)
+    dispersion = np.ones((size, 1))
+    for _ in range(3):  # each product gets a level, and each week an effect
+        fitted *= ratio(sold.sum(1), fitted.sum(1))[:, None]
+        fitted *= ratio((sold / dispersion).sum(0), (fitted / dispersion).sum(0))
+        pearson = ratio((sold - fitted) ** 2, fitted).sum(1)
+        dispersion = np.maximum(ratio(pearson, (periods > 0).sum(1)), 1e-9)[:, None]
     level = ratio(sold.sum(1), (periods + added).sum(1))[:, None]
     lift = level * (added - ratio(added.sum(1), periods.sum(1))[:, None] * periods)
-    error, weight = (sold - fitted) / dispersion[:, None], fitted / dispersion[:, None]
+    error, weight = (sold - fitted) / dispersion, fitted / dispersion
     # What goes with a product's own lift is no evidence on those that are promoted along with it.
     error -= weight * lift * ratio(np.vecdot(error, lift), np.vecdot(weight, lift**2))[:, None]
     return error, weight, lift, level[:, 0]
 
 
-def _squared(score: ArrayLike, information: ArrayLike) -> Floats:
+def _z(test: Floats) -> float:
+    return float(ratio(test[0], test[1] ** 0.5))
+
+
+def _squared(score: Floats, information: Floats) -> Floats:
     """The squared z-score, with its sign."""
     return ratio(np.sign(score) * np.square(score), information)
 

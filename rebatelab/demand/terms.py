@@ -40,6 +40,15 @@ class ShopTerm:
     high: float = inf
 
 
+@dataclass(frozen=True)
+class Chance:
+    """The prior chance of an effect. If it is `given` another, `otherwise` holds without that."""
+
+    chance: float
+    given: str | None = None
+    otherwise: float = 0.0
+
+
 PRODUCT_TERMS = {
     "price": ProductTerm("The log of the regular price", 0.5, 0.5, 2.0),
     "rate": ProductTerm("The rate, through x", 1.0, 1.0, 10.0),
@@ -60,7 +69,9 @@ SHOP_TERMS = {
     "dip week": ShopTerm("The same, 4 to 10 days later", _PAST, "dip", 0.06, 0.1, 0, 0.6),
     "dip month": ShopTerm("The same, 11 to 24 days later", _PAST, "dip", 0.06, 0.08, 0, 0.5),
     "dip later": ShopTerm("The same, 25 to 52 days later", _PAST, "dip", 0.03, 0.05, 0, 0.5),
-    "reference": ShopTerm("Each past rate that is now expected", _PAST, "dip", 0.02, 0.1, 0, 0.9),
+    "reference": ShopTerm(
+        "Each past rate that is now expected", _PAST, "reference", 0.02, 0.1, 0, 0.9
+    ),
     "first day": ShopTerm("The rush on a promotion's first day", _PAST, "rush", 0.1, 0.8, 0),
     "first week": ShopTerm("A rush that ebbs over its first week", _PAST, "rush", 0.05, 0.2, 0),
     "fast fade": ShopTerm("The slope lost, half of it in a week", _PAST, "fade", 0.12, 0.2, 0, 0.9),
@@ -72,13 +83,18 @@ SHOP_TERMS = {
     "flyer": ShopTerm("The rate times each control", "depth", "flyer", 0.0, 0.2),
 }
 
-# A spike-and-slab prior: an effect is present with this chance, and is otherwise next to nothing,
-# with a prior that is `ABSENT` times the one above. The fit averages over all the combinations.
-PRESENT = {"group": 0.6, "shop": 0.4, "dip": 0.5, "fade": 0.4, "timing": 0.2, "depth": 0.5}
+# A spike-and-slab prior: an effect is present by chance, and is otherwise next to nothing, with a
+# prior that is `ABSENT` times the one above. The fit averages over all the combinations.
+PRESENT = {
+    "group": Chance(0.6),
+    "shop": Chance(0.5, "group", 0.1),  # shoppers who do not switch near seldom switch far
+    "dip": Chance(0.5),
+    "fade": Chance(0.6, "dip", 0.15),  # nor do those tire who remember nothing
+    "reference": Chance(0.4, "dip", 0.15),
+    "timing": Chance(0.2),
+    "depth": Chance(0.5),
+}
 ABSENT = 0.02
-# Shoppers who switch do so near and far, and those who stock up also tire. So a combination in
-# which a pair is both present or both absent is this many times as likely.
-TOGETHER = {("group", "shop"): 2.0, ("dip", "fade"): 3.0}
 
 # The first and last day after a sale on which each dip falls.
 DIP_DAYS = {"dip days": (1, 3), "dip week": (4, 10), "dip month": (11, 24), "dip later": (25, 52)}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rebatelab._compat import keep_old_names
-from rebatelab.arrays import Floats, ratio
+from rebatelab.arrays import Floats
 from rebatelab.demand import Demand
 from rebatelab.display import money
 from rebatelab.errors import InfeasibleError, SettingError, number
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.evidence import FIRM, strength
+from rebatelab.planning.evidence import LIKELY, best_chance, chance_of
 from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.plan import Plan
 from rebatelab.planning.reasons import Cause, causes
@@ -51,15 +51,15 @@ def prudent(plan: Plan, failed: bool) -> Plan:
     """`plan`, or a smaller one if the evidence is thin or a decisive check has `failed`.
 
     The less sure we are that the rebates pay, the less of the budget we spend. The rule is our own:
-    the share spent is the gain's z-score over `FIRM`, so that it moves without jumps.
+    the share spent rises evenly, from nothing at even odds to all where the plan is `LIKELY` to pay.
     """
     campaign, least = plan.campaign, least_budget(plan.campaign)
     if campaign.highest is None or plan.spend <= least * (1 + 1e-9):
         return plan
-    rate, problem = plan.column("rate"), campaign.problem
-    gain = problem.value(rate) - problem.value(problem.low)
-    z = min(float(ratio(gain, campaign.variance("objective", rate) ** 0.5)), strength(campaign))
-    share = min(max(z / FIRM, 0), _AFTER_A_FAILED_CHECK if failed else 1)
+    rate = plan.column("rate")
+    chance = min(chance_of(campaign, rate, campaign.problem.low), best_chance(campaign))
+    share = float(np.interp(chance, [0.5, LIKELY], [0, 1]))
+    share = min(share, _AFTER_A_FAILED_CHECK) if failed else share
     if share == 1:
         return plan
     smaller = best_plan(

@@ -1,25 +1,29 @@
 """How clearly a history shows that rebates pay, whatever the budget."""
 
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
-from rebatelab.arrays import ratio
+from rebatelab.arrays import Floats
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.knapsack import choose, picked
 from rebatelab.planning.offers import outcomes, within_limits
 
-# The evidence is weak unless a small plan of the best rebates is this likely to pay.
-WEAK = NormalDist().inv_cdf(0.9)
-# A plan that is this likely to pay may spend the whole budget.
-FIRM = NormalDist().inv_cdf(0.95)
+# A plan that is this likely to pay may spend the whole budget. If not even a small plan of the
+# best rebates is, the evidence is weak.
+LIKELY = 0.8
 _RATES = (0.02, 0.05, 0.1, 0.2, 0.3)
 _SMALL = 0.25  # of what could be spent before rebates stop adding revenue
 
 
-def strength(campaign: Campaign) -> float:
-    """The gain in revenue of such a small plan, in standard errors.
+def chance_of(campaign: Campaign, rate: Floats, least: Floats) -> float:
+    """The chance that `rate` does better by the objective than the rates `least`."""
+    gain = float(campaign.problem.value(rate) - campaign.problem.value(least))
+    return 1 - campaign.miss("objective", rate).below(-gain)
+
+
+def best_chance(campaign: Campaign) -> float:
+    """The chance that a small plan of the best rebates adds revenue.
 
     The plan is made without the user's limits, so that the verdict is one on the history.
     """
@@ -33,5 +37,4 @@ def strength(campaign: Campaign) -> float:
     rate = picked(options, choose(value, spend, _SMALL * most, core=False))
     if not rate.any():  # one product's least rebate may be more than that part
         rate = np.where(value.max(0) > value[0], options[1], 0)
-    gain = problem.value(rate) - problem.value(problem.low)
-    return float(ratio(gain, free.variance("gain", rate) ** 0.5))
+    return chance_of(free, rate, problem.low) if rate.any() else 0.0

@@ -84,7 +84,7 @@ def test_sales_too_large_for_memory_get_the_same_choices_from_a_sample(tmp_path,
     plan = rl.plan(source, 20_000, 84)
     assert plan.analysis.sales is None and plan.demand.calibration is not None
     assert (plan.demand.controls, plan.demand.rivals) == (("featured",), "shelf")
-    assert plan.gain == approx(whole.gain, rel=1e-3)
+    assert plan.demand.response.mean == approx(whole.demand.response.mean, abs=1e-4)
     assert list(plan.checks["ok"]) == list(whole.checks["ok"])
     with pytest.raises(rl.InputError, match="period"):
         rl.plan(source, 1000, 28, period="week")

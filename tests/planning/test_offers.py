@@ -110,6 +110,9 @@ def test_offers_among_rivals_come_close_to_brute_force(size, groups):
 
 def test_of_two_close_substitutes_the_better_one_gets_the_rebate():
     demand = rl.fit(shelves(2, groups=30, taken=1.6), rivals="shelf")
+    # With nothing taken from the rest of the shop, each shelf can be searched by itself.
+    apart = np.where(demand.terms.index == "shop", 0, demand.response.mean)
+    demand = replace(demand, response=demand.response.at(apart))
     pairs = np.tile(grid([[0, 0.1, 0.2, 0.3]] * 2), 30)
     revenue = [
         rl.evaluate(demand, dict(zip(demand.products, rates, strict=True)), 7).table["revenue"]
@@ -244,6 +247,5 @@ def test_the_multiplier_and_the_target_hold_for_such_a_curve(options):
     assert rl.allocate(demand, budget, 1, **options).revenue >= curve["revenue"][30_000]
 
 
-def test_the_papers_solvers_refuse_such_a_curve():
-    with pytest.raises(rl.InputError, match="cannot take depth"):
-        rl.allocate(kinked(2, 0)[0], 100, 1, solver="primal-dual")
+def test_the_papers_solvers_say_that_they_cannot_take_such_a_curve():
+    assert "a depth curve" in str(rl.allocate(kinked(2, 0)[0], 100, 1, solver="primal-dual"))

@@ -21,6 +21,7 @@ from rebatelab.trials.estimator import Estimate
 from rebatelab.trials.learning import learn, posterior, stake, updated
 from rebatelab.trials.schedule import read_schedule
 from rebatelab.trials.steering import steer
+from tests.demand.shops import shelves
 
 SMALL = {"products": 16, "categories": 2, "weeks": 26, "weekly": True, "units": 40.0}
 
@@ -104,10 +105,12 @@ def test_the_budget_for_a_target_pays_for_the_trial(demand, plan, options):
     assert rl.allocate(demand, 0.9 * budget, 84, **options).revenue < plan.revenue
 
 
-def test_rivals_are_held_out_together(shop):
-    plan = rl.allocate(rl.fit(shop.sales, rivals="category"), shop.budget, 84, holdout=0.25)
-    category = plan.schedule["product"].map(shop.sales.groupby("product")["category"].last())
-    assert (plan.schedule.groupby([category, "date"])["draw"].nunique() == 1).all()
+@pytest.mark.parametrize("taken", [0, 0.6])
+def test_products_are_held_out_together_if_they_take_from_each_other(taken):
+    sales = shelves(4, 5, taken=taken)
+    schedule = rl.allocate(rl.fit(sales, rivals="shelf"), 50_000, 84, holdout=0.25).schedule
+    shelf = schedule["product"].map(sales.groupby("product")["shelf"].last())
+    assert (schedule.groupby([shelf, "date"])["draw"].nunique() == 1).all() == bool(taken)
 
 
 def test_a_holdout_that_is_too_small_says_what_would_do(shop, demand, plan):

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from rebatelab.arrays import Floats
-from rebatelab.demand.terms import ABSENT, PRESENT, SHOP_TERMS, TOGETHER
+from rebatelab.demand.terms import ABSENT, PRESENT, SHOP_TERMS
 
 _SWEEPS = 8
 
@@ -64,11 +64,14 @@ def _combinations(effects: list[str]) -> tuple[Floats, Floats]:
     present = dict(zip(doubtful, rows.T, strict=True))
     log_chance, size = np.zeros(len(rows)), np.ones((len(rows), len(effects)))
     for effect, there in present.items():
-        log_chance += np.log(np.where(there, PRESENT[effect], 1 - PRESENT[effect]))
+        prior = PRESENT[effect]
+        # An effect that the fit cannot see is as likely to be there as it was.
+        given = (
+            1.0 if prior.given is None else present.get(prior.given, PRESENT[prior.given].chance)
+        )
+        chance = given * prior.chance + (1 - given) * prior.otherwise
+        log_chance += np.log(np.where(there, chance, 1 - chance))
         size[np.outer(~there, np.equal(effects, effect))] = ABSENT
-    for (one, other), odds in TOGETHER.items():
-        if one in present and other in present:
-            log_chance += np.log(odds) * (present[one] == present[other])
     return log_chance, size
 
 
