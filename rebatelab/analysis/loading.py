@@ -68,7 +68,7 @@ def reading_keywords(given: dict[str, Any]) -> dict[str, Any]:
     return reading
 
 
-def at_current_prices(sales: pd.DataFrame | None, given: dict[str, Any]) -> dict[str, Any]:
+def at_current_prices(sales: pd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
     """The keywords, with today's price for each product that seems marked down for good.
 
     A rebate off its former price would otherwise raise what the buyer pays.

@@ -51,7 +51,7 @@ def prudent(plan: Plan, failed: bool) -> Plan:
     """`plan`, or a smaller one if the evidence is thin or a decisive check has `failed`.
 
     The less sure we are that the rebates pay, the less of the budget we spend. The rule is our own:
-    the share spent rises evenly, from nothing at even odds to all where the plan is `LIKELY` to pay.
+    the share spent rises from nothing at even odds to all where the plan is `LIKELY` to pay.
     """
     campaign, least = plan.campaign, least_budget(plan.campaign)
     if campaign.highest is None or plan.spend <= least * (1 + 1e-9):
