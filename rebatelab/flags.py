@@ -47,7 +47,7 @@ HELP = {
         "country": ("CODE", "Add this country's holidays to the events, such as US."),
         "controls": ("COLUMN", "What else moves sales, or none; by default found in the file."),
         "rivals": ("COLUMN", "What groups competing products, or none; by default found too."),
-        "past_demand": ("", "Count the dip after a promotion."),
+        "past_demand": ("", "Whether to count fading and the dip after; by default yes."),
     },
     "If the file is misread": {
         "columns": ("ROLE=HEADER", "Say what a column holds."),
@@ -69,7 +69,7 @@ HELP = {
     },
     "Methods": {
         "model": ("NAME", "pooled (default), poisson, linear or log-linear."),
-        "depth": ("", "Whether each depth of rebate gets its own effect; yes with offers."),
+        "depth": ("", "Whether each depth of rebate gets its own effect; by default yes."),
         "solver": ("NAME", "dual (default), primal-dual or cvxpy."),
     },
 }
@@ -78,6 +78,7 @@ _SPELLINGS = {
     "columns": "--column",
     "day_first": "--day-first/--month-first",
     "depth": "--depth/--no-depth",
+    "past_demand": "--past-demand/--no-past-demand",
 }
 
 
@@ -147,7 +148,7 @@ def flags_for(groups: Sequence[type], without: Sequence[str] = ()) -> Callable[[
 
 def _flag(name: str, hint: Any) -> Callable[[Command], Command]:
     value, text = _LINES.get(name, ("", None))
-    kind = next((each for each in (bool, float, int) if each in (hint, *get_args(hint))), str)
+    kind = next((each for each in (str, bool, float, int) if each in (hint, *get_args(hint))), str)
     return click.option(
         _SPELLINGS.get(name, "--" + name.replace("_", "-")),
         name,

@@ -103,17 +103,17 @@ def lift_by_group(plan: Plan, group: pd.Series) -> pd.DataFrame:
     return sums.sort_values("lift", ascending=False)
 
 
-def share_taken(lifts: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
-    """The `share` of all lift that is taken, with a 95% interval from resampling the groups."""
+def share_taken(lifts: pd.DataFrame, rng: np.random.Generator | None = None) -> pd.Series:
+    """The `share` of all lift that is taken. With `rng`, resampling groups gives a 95% interval."""
     if lifts["lift"].sum() <= 0:
         return pd.Series(np.nan, ["share", "low", "high"])
+    share = lifts["taken"].sum() / lifts["lift"].sum()
+    if rng is None or len(lifts) < 5:
+        return pd.Series({"share": share, "low": np.nan, "high": np.nan})
     counts = rng.multinomial(len(lifts), np.full(len(lifts), 1 / len(lifts)), 2000)
     taken, lift = (counts @ lifts[name].to_numpy() for name in ("taken", "lift"))
-    ends = np.quantile(taken[lift > 0] / lift[lift > 0], [0.025, 0.975])
-    low, high = ends if len(lifts) >= 5 else (np.nan, np.nan)
-    return pd.Series(
-        {"share": lifts["taken"].sum() / lifts["lift"].sum(), "low": low, "high": high}
-    )
+    low, high = np.quantile(taken[lift > 0] / lift[lift > 0], [0.025, 0.975])
+    return pd.Series({"share": share, "low": low, "high": high})
 
 
 def rivals_record(scores: pd.DataFrame) -> str:

@@ -8,11 +8,13 @@ from IPython.display import display
 from rebatelab.analysis import RECENT_DAYS, analysis_of
 from rebatelab.display import money, percent
 from rebatelab.errors import count, option
-from rebatelab.planning import Plan
+from rebatelab.planning import LIFT_PARTS, Plan
+from rebatelab.reporting.figures.lift import plot_lift
 from rebatelab.reporting.figures.plans import plot_budgets, plot_choices, plot_plan, plot_progress
 from rebatelab.reporting.prose import answer, bullets, headline, say
 from rebatelab.reporting.tables import listed, put
 from rebatelab.reporting.terminal import pressing
+from rebatelab.reporting.wording.headline import chance_in_words
 
 # The share of weeks to withhold that the report suggests.
 HOLDOUT = 0.25
@@ -28,7 +30,10 @@ def recommendation(plan: Plan) -> None:
     if plan.progress is not None and plan.progress.elapsed:
         days = f"the remaining {count(round(plan.days), 'day')}"
     opening = ""
-    if plan.weak and plan.schedule is None:
+    if plan.withheld and not rebated.empty:
+        opening = "**The evidence is thin, so this is a small plan,** which leaves {left} unspent. "
+        opening += "To learn more, run it as a trial, with `{trial}`. " * plan.weak
+    elif plan.weak and plan.schedule is None:
         opening = "**The evidence is too weak to act on. Run a trial first,** with `{trial}`. "
     elif plan.weak:
         opening = "**Run this campaign as a trial:** the history alone is too weak to act on. "
@@ -62,11 +67,13 @@ def recommendation(plan: Plan) -> None:
         + "{offer} rebates of {rates} on {chosen:,} of your {products} for {days}, spending about "
         + "{spend}. "
         + promise
-        + "; nine times in ten, the gain is between {low} and {high}."
+        + "; nine times in ten, the gain is between {low} and {high}. {chance}"
         + profit
         + " The plan **fails {failed}** below." * bool(len(failed)),
         trial=trial,
-        offer="The best guess is to offer" if plan.weak else "Offer",
+        left=money(plan.budget - plan.spend),
+        chance=chance_in_words(plan),
+        offer="The best guess is to offer" if plan.weak and not plan.withheld else "Offer",
         rates=rates,
         chosen=len(rebated),
         products=count(len(plan.table), "product"),
@@ -155,6 +162,13 @@ def progress(plan: Plan) -> None:
 
 def where_the_money_goes(plan: Plan) -> None:
     table = plan.table
+    if table.filter(LIFT_PARTS).to_numpy().sum() > 0:
+        display(plot_lift(plan))
+        say(
+            "The gross lift is what the rebated products sell on top of their usual sales. Some of "
+            "those buyers would have bought another of your products, and some would have bought "
+            "later. Only the rest is new to the shop, and the rebates are paid out of that."
+        )
     if table["spend"].any():
         categories = plan.demand.table.get("category", pd.Series()).nunique()
         by_category = 1 < categories < len(table) and len(table) > 30
@@ -164,7 +178,7 @@ def where_the_money_goes(plan: Plan) -> None:
             "the money goes where it brings the most new sales for each one that it only makes "
             "cheaper."
         )
-    unsaid = ["price", "previous_rate", "revenue", "new", "taken"]
+    unsaid = ["price", "previous_rate", "revenue", *LIFT_PARTS]
     rebated = int((table["rate"] > 0).sum())
     shown = plan.top(min(max(rebated, _FEWEST_ROWS), _MOST_ROWS)).drop(
         columns=unsaid, errors="ignore"
@@ -180,14 +194,6 @@ def where_the_money_goes(plan: Plan) -> None:
         causes = plan.causes.rename("reason")
         tally = table["spend"].groupby(causes, observed=True).agg(products="size", spend="sum")
         put(tally.sort_values("products", ascending=False).map("{:,.0f}".format))
-    if "taken" in table and (lift := table["new"].sum() + table["taken"].sum()) > 0:
-        say(
-            "At regular prices, the rebates lift their products' sales by "
-            "{lift}. Of that, {new} is new to the shop and **{taken} is taken from rivals**.",
-            lift=money(lift),
-            new=money(table["new"].sum()),
-            taken=money(table["taken"].sum()),
-        )
 
 
 def other_budgets(plan: Plan) -> None:

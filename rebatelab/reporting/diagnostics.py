@@ -40,9 +40,7 @@ def history_and_forecast(plan: Plan) -> None:
 
 def what_not_to_trust(plan: Plan) -> None:
     """Every check, the failed ones first, and how much of the lift the plan needs."""
-    if plan.checks is None:
-        say("No checks were run, because the sales were fitted in parts.")
-    else:
+    if plan.checks is not None:
         checks = plan.checks.sort_values("ok", kind="stable")
         say("The plan passes {ok} of {all} checks.", ok=checks["ok"].sum(), all=len(checks))
         lines = [
@@ -57,7 +55,7 @@ def what_not_to_trust(plan: Plan) -> None:
             aim=plan.objective,
             needed=needed,
         )
-    extra = plan.table["units"] @ plan.table["price"] - plan.baseline
+    extra = plan.gain + plan.spend
     if plan.profit_gain is None and min(plan.gain, extra) > 0:
         say(
             "It raises profit only if the extra goods cost you less than {share:.0%} of their "
@@ -103,7 +101,7 @@ def forecast_check(plan: Plan) -> None:
         say("No check was possible: the history is too short, or was fitted in parts.")
         return
     # With rivals or past demand, the plan's own model is scored last.
-    linked = plan.demand.rivals or plan.demand.settings.past_demand
+    linked = plan.demand.settings.rivals or plan.demand.settings.past_demand
     used = scores.index[-1] if linked else plan.demand.model
     ours, plain = scores["deviance"][used], scores["deviance"]["no effect"]
     verdict = "**no better than assuming that rebates do nothing**, so treat the plan with caution"

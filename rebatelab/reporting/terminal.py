@@ -7,7 +7,7 @@ from rebatelab.analysis import Forecast, analysis_of
 from rebatelab.demand import days_of
 from rebatelab.display import as_text, money
 from rebatelab.errors import count
-from rebatelab.planning import Plan
+from rebatelab.planning import LIFT_PARTS, Plan
 
 # People read a few notes and skip a list. Those marked as vital show whatever their number.
 MOST_NOTES = 3
@@ -34,7 +34,7 @@ def summary(plan: Plan, verbose: bool = False) -> str:
     doubts = _checks(plan, verbose)
     doubts += [note for note in ranked if verbose or _money(note) > LEAST_SHARE * plan.budget]
     parts = ["\n".join(map(_plain, lines)) for lines in (answer, doubts, basis)]
-    top = plan.top().drop(columns=[] if verbose else ["revenue", "new", "taken"], errors="ignore")
+    top = plan.top().drop(columns=[] if verbose else ["revenue", *LIFT_PARTS], errors="ignore")
     parts[2:2] = [as_text(top), _trial(plan)]
     return "\n\n".join(filter(None, parts))
 
