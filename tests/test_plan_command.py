@@ -58,7 +58,7 @@ def test_a_spreadsheet_finds_no_formula(tmp_path):
         {"products": "products.csv", "objective": "profit"},
         {"fee_rate": 0.2, "fee_fixed": 100},
         {"redemption": 0.6},
-        {"step": 0.05},
+        {"step": 0.04},
         {"confidence": 0.999999},
         {"offers": "0.15,0.25"},
         {"offers": "any"},
@@ -151,7 +151,7 @@ def test_help_opens_with_a_few_flags_and_groups_all_the_rest():
 
 def test_the_report_reuses_the_one_reading_and_fit(monkeypatch, tmp_path):
     calls = []
-    for name in ("load", "fit"):
+    for name in ("load_or_sample", "choose"):
         step = getattr(planner, name)
 
         def counted(*arguments, name=name, step=step, **keywords):
@@ -160,13 +160,13 @@ def test_the_report_reuses_the_one_reading_and_fit(monkeypatch, tmp_path):
 
         monkeypatch.setattr(planner, name, counted)
     said = rebatelab(*PLAN, "--report", "plan.html").stdout
-    assert calls == ["load", "fit"]
+    assert calls == ["load_or_sample", "choose"]
     gain = f"{rl.plan('sales.csv', 2000, 28).gain:,.0f}"
     assert gain in said and gain in (tmp_path / "plan.html").read_text("utf-8")
 
 
 def test_the_answer_leads_and_only_the_weightiest_notes_follow(sales, monkeypatch):
-    takings, fit = sales.eval("price * (1 - rate) * units").sum(), planner.fit
+    takings, fit = sales.eval("price * (1 - rate) * units").sum(), planner.choose
     shares = {"tiny": 0.001, "third": 0.1, "first": 0.3, "fourth": 0.05, "second": 0.2}
 
     def fit_with_notes(*arguments, **keywords):
@@ -177,7 +177,7 @@ def test_the_answer_leads_and_only_the_weightiest_notes_follow(sales, monkeypatc
     def notes(result):
         return [line[7:-1] for line in result.stderr.splitlines() if line.startswith("Note: <")]
 
-    monkeypatch.setattr(planner, "fit", fit_with_notes)
+    monkeypatch.setattr(planner, "choose", fit_with_notes)
     brief = rebatelab(*PLAN)
     assert brief.output.startswith("Rebates on")
     assert notes(brief) == ["first", "second", "third"] and "--verbose" in brief.stderr

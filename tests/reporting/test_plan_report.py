@@ -40,7 +40,12 @@ def test_a_shop_that_never_varied_its_rates_is_told_so(report):
 def test_a_running_campaign_with_rivals_shows_its_progress_and_what_is_taken(report):
     flags = ["--budget", 200_000, "--days", 84, "--start", "2025-01-27", "--rivals", "shelf"]
     text = report(shelves(3, 2), "replan", *flags)
-    for part in ("remaining 56 days", "Against the rates last in force", "is taken from rivals"):
+    for part in (
+        "remaining 56 days",
+        "Against the rates last in force",
+        "is taken from rivals",
+        "gross lift",
+    ):
         assert part in text
 
 
