@@ -182,6 +182,8 @@ def mended(sales: pd.DataFrame, schedule: Any = None) -> pd.DataFrame:
     if not reading_of(sales):
         lines = without_slips(lines, lambda n: f"DataFrame, row {sales.index[n]}", notes)
     lines = _with_schedules(lines, schedule, notes)
+    if not reading_of(sales):
+        with_lower_prices(lines, False, notes)
     notes.issue()
     if lines is before:
         return sales

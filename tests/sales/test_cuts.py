@@ -37,6 +37,8 @@ def test_a_code_comes_on_top_of_a_lower_price():
     row = SALES.index[SALES["rate"] == 0.2][3]
     lines = SALES.assign(price=PAID, rate=0.1 * (SALES.index == row))
     assert said(read_sales(lines), "infer_price=True")
+    with pytest.warns(DataWarning, match="price itself dips"):
+        rl.plan(lines, 1000, 28)
     due = SALES["rate"].mask(SALES.index == row, 0.28)
     np.testing.assert_allclose(read_sales(lines, infer_price=True)["rate"], due, atol=1e-9)
 

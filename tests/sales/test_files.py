@@ -16,8 +16,10 @@ import pytest
 from rebatelab.errors import DataWarning, SalesError, SettingError
 from rebatelab.sales import (
     check_output,
+    read_events,
     read_products,
     read_sales,
+    read_schedule_rows,
     replacing,
     write_table,
 )
@@ -212,3 +214,14 @@ def test_unsafe_outputs_are_refused(save, tmp_path):
         with pytest.raises(SettingError, match=message):
             check_output(tmp_path / name, [None, source], [".csv"])
     assert check_output(tmp_path / "plan.CSV", [source], [".csv"]) == tmp_path / "plan.CSV"
+
+
+def test_events_may_have_rows_of_units_and_totals(save):
+    text = "name,start,uplift\n,(date),(share)\nFair,2026-04-18,0.5\nTotal,,0.5\n"
+    assert read_events(save(text))["name"].tolist() == ["Fair"]
+
+
+def test_a_schedule_that_lost_its_draw_is_refused(save):
+    text = "product,date,rate,trial,chance,low_rate,high_rate\nA,2026-03-02,0,true,0.5,0,0.1"
+    with pytest.raises(SalesError, match="no column draw"):
+        read_schedule_rows(save(text))

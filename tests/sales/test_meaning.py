@@ -91,6 +91,10 @@ EXPORTS = {
     "a percentage under an amount's header": BASE | {"Price": B.price, "Total": B.net,
         "Discount amount": B.percent},
     "amounts that come to round rates": BASE | {"Price": B.price, "Discount": B.price - B.paid},
+    "refunds, which are no discounts": BASE | {"Gross": B.gross, "Discount": B.off,
+        "Refunds": 3 * (B.k == 1), "Net": B.net - 3 * (B.k == 1)},
+    "a marketplace's many columns": BASE | {"Harga Awal": B.price, "Harga Setelah Diskon": B.paid,
+        "Total Diskon": B.off, "Diskon Dari Penjual": B.off, "Berat": 10 * B.k},
     "French": {"Date de commande": B.date, "Désignation": B.name, "Qté": B.units,
         "Prix unitaire HT": B.price, "Remise (%)": B.percent, "Total HT": B.net},
 }

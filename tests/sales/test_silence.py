@@ -41,6 +41,7 @@ def followed(message):
         ("Status", "Imekamilika", "Imeghairiwa"),
         ("Tila", "Valmis", "Kesken"),
         ("Order status", "Paid", "Draft's copy"),
+        ("Payment state", "Paid", "Not paid"),
         ("Cancelled", "Nej", "Jo"),
         ("Hali ya agizo", "Done", "Cancelled"),
     ],
@@ -134,6 +135,12 @@ def test_a_slip_in_a_frame_does_not_move_the_plan():
 def test_a_barcode_as_the_quantity_of_a_products_only_line_is_set_aside():
     rare = pd.DataFrame([["2026-02-02", "NEW", 4006381333931, 5.0, 0.0]], columns=LINES.columns)
     assert read_sales(pd.concat([LINES, rare], ignore_index=True))["units"].sum() == B.units.sum()
+
+
+def test_a_large_order_that_does_not_move_the_plan_is_kept():
+    sales = steady(products=40)
+    sales.loc[sales.index[sales["rate"] == 0][5], "units"] = 1500
+    assert read_sales(sales)["units"].sum() == sales["units"].sum()
 
 
 def test_a_day_on_which_the_whole_shop_leaps_is_kept():

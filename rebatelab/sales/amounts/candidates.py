@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -200,21 +201,31 @@ def candidates(
     insisted = stated or fixed or any(each.named for each in discounts)
     found = [] if discounts and insisted else list(_gaps(lines, uses))
     if alone and not discounts:
-        found += [Candidate(use) for use in lines if use.amount.role not in ("paid", "net", "")]
-        found += [Candidate(after=use) for use in lines if use.amount.role in ("paid", "net")]
-    for discount in discounts or [each for each in ledger.having("") if _may_be_off(ledger, each)]:
-        bases = [use for use in lines if use.amount != discount]
-        if "tax" in ledger and not fixed:
-            bases += [replace(use, less_tax=True) for use in bases if use.per_line]
-        for (kind, strain), base in itertools.product(
-            kinds(ledger, discount, stated).items(), bases
-        ):
-            found.append(Candidate(base, None, discount, kind, strain))
-            found.append(Candidate(None, base, discount, kind, strain))
+        found += _lone_prices(lines)
+    for discount in discounts or filter(partial(_may_be_off, ledger), ledger.having("")):
+        found += _with_discount(ledger, lines, discount, stated)
     found = [each for each in found if _obeys(each, fixed)]
     named = {each for each in ledger.amounts if each.named and each.role in SIDES}
     most = max((len(named.intersection(each.amounts)) for each in found), default=0)
     return [each for each in found if len(named.intersection(each.amounts)) == most]
+
+
+def _lone_prices(lines: list[Use]) -> Iterator[Candidate]:
+    for use in lines:
+        if use.amount.role:
+            yield Candidate(after=use) if use.amount.role in ("paid", "net") else Candidate(use)
+
+
+def _with_discount(
+    ledger: Ledger, lines: list[Use], discount: Amount, stated: str | None
+) -> Iterator[Candidate]:
+    bases = [use for use in lines if use.amount != discount]
+    if "tax" in ledger and not ledger.shop:
+        bases += [replace(use, less_tax=True) for use in bases if use.per_line]
+    for kind, strain in kinds(ledger, discount, stated).items():
+        for base in bases:
+            yield Candidate(base, None, discount, kind, strain)
+            yield Candidate(None, base, discount, kind, strain)
 
 
 def _gaps(lines: list[Use], uses: list[Use]) -> Iterator[Candidate]:

@@ -1,6 +1,5 @@
 """Whatever amounts a sheet has, to a price per unit before the rebate, and a rate."""
 
-import re
 from dataclasses import replace
 from typing import NoReturn
 
@@ -8,13 +7,15 @@ import numpy as np
 
 from rebatelab.arrays import Floats
 from rebatelab.errors import option
+from rebatelab.sales.amounts.attempts import Attempt
 from rebatelab.sales.amounts.candidates import KINDS, SIDES, Candidate, candidates, scopes
-from rebatelab.sales.amounts.choice import Attempt, choose, shortlist
+from rebatelab.sales.amounts.choice import choose, shortlist
 from rebatelab.sales.amounts.identities import MAX_MISSED, check, states_discount
 from rebatelab.sales.amounts.ledger import (
     CENT,
     ENOUGH_LINES,
     PER_LINE,
+    PER_ORDER,
     RARELY,
     ROUNDING,
     Ledger,
@@ -23,7 +24,7 @@ from rebatelab.sales.amounts.ledger import (
 from rebatelab.sales.amounts.pricing import Priced, priced, sizes
 from rebatelab.sales.amounts.sheets import ledger_of
 from rebatelab.sales.columns.layouts import PLAIN
-from rebatelab.sales.columns.roles import DISCOUNTS, MONEY, key
+from rebatelab.sales.columns.roles import DISCOUNTS, MONEY, looks_like
 from rebatelab.sales.options import Options, mapping
 from rebatelab.sales.posted.cuts import dips, regular_prices
 from rebatelab.sales.sheet import Sheet
@@ -83,23 +84,14 @@ def _offer(ledger: Ledger, attempt: Attempt) -> str:
 def _ask(sheet: Sheet, ledger: Ledger, attempts: list[Attempt]) -> NoReturn:
     """Stop, with the readings that were tried and what each comes to."""
     shown = shortlist(attempts, MAX_SHOWN)
+    known = (each for each in attempts if not each.candidate.guessed)
+    as_headed = min(known, key=lambda each: each.candidate.strain, default=None)
     offers = [_offer(ledger, each) for each in shown]
-    amounts, discounts = ledger.having(*MONEY), ledger.having(*DISCOUNTS)
-    as_headed = [it for it in attempts if not it.candidate.guessed]
-    plainest = min(as_headed, key=lambda it: it.candidate.strain, default=None)
-    if plainest and plainest.candidate.discount and not shown:
-        _check_discounts(sheet, ledger, plainest, priced(ledger, plainest.candidate))
-    if not amounts:
-        problem = f"found no column for price. Its columns are: {', '.join(sheet.listed[:40])}."
-        for total in ledger.having("subtotal", "order_total")[:1]:
-            problem += f" \"{total.header}\" is a whole order's, and gives no product's price."
-    elif sum(each.backed and not each.conflict for each in shown) > 1:
-        problem = "its amounts can be read in several ways, and no column settles it."
-    elif plainest and (discounts or ("above" in plainest.absurdity and plainest.backed)):
-        problem = f"by its headers, {plainest.absurdity or plainest.conflict or 'nothing adds up'}."
-    else:
-        problem = f'there is "{amounts[0].header}", but no discount or second price beside it.'
-    if amounts and not discounts and not any(each.confirmed for each in shown):
+    problem = _problem(sheet, ledger, as_headed, shown)
+    if as_headed and as_headed.candidate.discount and not shown:
+        _check_discounts(sheet, ledger, as_headed, priced(ledger, as_headed.candidate))
+    amounts = ledger.having(*MONEY)
+    if amounts and not (ledger.having(*DISCOUNTS) or any(each.confirmed for each in shown)):
         price = priced(ledger, Candidate(scopes(ledger.sample(), amounts[0], False)[0])).price
         lines = sheet.cells.assign(price=price)[price > 0]
         if len(lines) and dips(lines)[0]:
@@ -112,6 +104,20 @@ def _ask(sheet: Sheet, ledger: Ledger, attempts: list[Attempt]) -> NoReturn:
         sheet.fail(f"{problem} Export each line's price and discount, or name them as in {how}.")
     listing = "".join(f"\n  {each}" for each in offers)
     sheet.fail(f"{problem} Pass what gives your shop's own totals:{listing}")
+
+
+def _problem(sheet: Sheet, ledger: Ledger, as_headed: Attempt | None, shown: list[Attempt]) -> str:
+    if not (amounts := ledger.having(*MONEY)):
+        if totals := ledger.having(*PER_ORDER):
+            return f'"{totals[0].header}" is the total of an order, and gives no price of a line.'
+        return f"found no column for price. Its columns are: {', '.join(sheet.listed[:40])}."
+    if sum(each.backed and not each.conflict for each in shown) > 1:
+        return "its amounts can be read in several ways, and no column settles it."
+    if as_headed and (
+        ledger.having(*DISCOUNTS) or (as_headed.backed and "above" in as_headed.absurdity)
+    ):
+        return f"by its headers, {as_headed.absurdity or as_headed.conflict or 'nothing adds up'}."
+    return f'there is "{amounts[0].header}", but no discount or second price beside it.'
 
 
 def _check_discounts(sheet: Sheet, ledger: Ledger, attempt: Attempt, lines: Priced) -> None:
@@ -199,14 +205,12 @@ def _keep_used(sheet: Sheet, best: Attempt) -> None:
     """Leave the sheet with the reading's headers, and mark the columns that only repeat it."""
     candidate, part = best.candidate, best.ledger
     sheet.set_aside("coupon")
-    knows_paid = len(candidate.uses) == 2 or bool(best.witnesses)
+    if len(candidate.uses) == 2 or best.witnesses:  # what was paid holds any other discount
+        sheet.idle |= {header for header in sheet.unused if looks_like(header) == "a discount"}
     for amount in part.having(""):
         held = best.checks.get(amount)
-        repeats = not held or held.holds or states_discount(part, best.lines, amount)[0]
-        if repeats and (not held or np.any(part[amount] > 0)):
+        if not held or held.holds or states_discount(part, best.lines, amount)[0]:
             sheet.explained.add(amount.header)
-        if repeats or (knows_paid and re.search("disc|coupon|promo|voucher", key(amount.header))):
-            sheet.idle.add(amount.header)
     if best.struck_out and "compare" not in sheet:
         sheet.rename(best.struck_out.column, "compare")
     used = {role: amount.header for role, amount in candidate.roles.items()}

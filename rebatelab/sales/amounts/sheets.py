@@ -32,31 +32,31 @@ GIFT = r".*\b(e-?)?gift[ _-]?(cards?|certificates?|vouchers?)\b.*|.*gutschein.*"
 FREE_SHIPPING = ".*(free.?ship|ship.?free|shipping|deliver|postage|versand|livraison|envio).*"
 DISCOUNT_LINE = r"(.*\W)?(discounts?|coupon|promo(tion)?|rabatt|remise|descuento|korting)(\W.*)?"
 # Numbers under these headers add up with a price too, but are no part of what the buyer paid.
-NOT_PAID = re.compile("cost|cogs|profit|margin|tax$|vat$|fee|commission|refund|return|weight|stock")
+NOT_PAID = re.compile("cost|cogs|profit|margin|tax$|vat$|fee|commission|weight|stock")
 MAX_UNKNOWN = 8  # each is tried in every role, so the time grows with the cube of their number
 
 
 def ledger_of(sheet: Sheet, options: Options) -> Ledger:
     """The amounts under known headers, and the other columns of numbers that could be any."""
     ledger = _known(sheet, options)
-    columns, amounts = dict(ledger.columns), list(ledger.amounts)
-    for role in [*sheet.roles("coupon"), *sheet.roles("unused")]:
-        header = sheet.headers[role]
-        if KEY.search(key(header)) or NOT_PAID.search(key(header)):
+    columns, unknown = dict(ledger.columns), []
+    for role in [*sheet.roles("returns"), *sheet.roles("coupon"), *sheet.roles("unused")]:
+        header, name = sheet.headers[role], key(sheet.headers[role])
+        values = None if KEY.search(name) else numbers_in(sheet, role, options.decimal)
+        if values is None:
             continue
-        values = numbers_in(sheet, role, options.decimal)
-        if values is not None and not np.isin(np.nan_to_num(values), (0, 1)).all():
+        if re.search("refund|return|reversal", name):
+            columns["returned"] = columns.get("returned", False) | (np.abs(values) > 0)
+        elif not (NOT_PAID.search(name) or np.isin(np.nan_to_num(values), (0, 1)).all()):
             columns[role] = values
-            amounts.append(Amount(role, header, "", frozenset(sheet.units[role])))
-    unknown = sorted(amounts[len(ledger.amounts) :], key=lambda it: not looks_like(it.header))
-    amounts[len(ledger.amounts) :] = unknown[:MAX_UNKNOWN]
+            unknown.append(Amount(role, header, "", frozenset(sheet.units[role])))
+    unknown.sort(key=lambda each: not looks_like(each.header))
+    amounts = [*ledger.amounts, *unknown[:MAX_UNKNOWN]]
     if "order" in sheet and any(each.of_order or each.role in DISCOUNTS for each in amounts):
         columns |= {"tip": _is_named(sheet, TIP), "gift": _is_named(sheet, GIFT)}
     if "code" in sheet:
         codes = sheet.cells["code"]
         columns |= {"code": codes.array.codes, "ships_free": matches(codes, FREE_SHIPPING)}
-    if "returns" in sheet:
-        columns["returned"] = np.abs(sheet["returns"]) > 0
     if "order" not in sheet and (options.discount == "per-order" or "order_discount" in sheet):
         sheet.fail(f"a discount per order needs the order of each line. Pass {mapping('order')}.")
     return described(replace(ledger, columns=columns, amounts=amounts))
@@ -75,6 +75,7 @@ def _known(sheet: Sheet, options: Options) -> Ledger:
     for role in filled if len(set(filled) & set(MONEY)) + ("discount" in roles) > 1 else roles:
         if "order" in sheet or role not in PER_ORDER or not sheet.layout.shop:
             named = {"regular": "price", "price": ""}.get(role, role) in options.columns
+            named |= role in DISCOUNTS and bool(options.discount)
             of_order = role in (*PER_ORDER, "order_discount") or role in sheet.of_orders
             signs = frozenset(sheet.units.get(role, ()))
             amounts.append(Amount(role, sheet.headers[role], role, signs, named, of_order))

@@ -36,8 +36,10 @@ TIME = re.compile("(order|sale|transaction|purchase)?time(ofday)?")
 STORES = "store, shop, branch, outlet, location, site, channel, sales channel, region, filiale"
 _STATUS = """status statut estado situação stato stav durum durumu trạngthái tìnhtrạng tila állapot
     статус состояние κατάσταση حالة סטטוס สถานะ 状态 狀態 ステータス 状態 상태"""
+_ANY_STATUS = "|".join(map(key, _STATUS.split()))
 STATUS = re.compile(
-    f".*({'|'.join(map(key, _STATUS.split()))})(?!.*(date|time|at$|id$|reason|note|by$)).*|etat|"
+    f".*({_ANY_STATUS})(code|name|text|description)?|etat|"
+    f"({_ANY_STATUS})(?!.*(date|time|at$|id$|reason|note|by$|changed)).*|"
     "(order|payment|fulfil+ment|line|item|sale|transaction|delivery)?(state|stage|outcome|result)"
 )
 CANCELLED = re.compile(
@@ -49,7 +51,7 @@ FORM = re.compile(
 )
 # What follows from a sale, or only identifies it, can neither explain nor group sales.
 NOT_SPARE = re.compile(
-    r"\b(tax|taxes|vat|gst|total|subtotal|amount|sales|revenue|profit|margin|net|gross|fees?|"
+    r"\b(tax|taxes|vat|gst|total|subtotal|amount|sales|revenue|profit|margin|net|netto|gross|brutto|fees?|"
     r"refund\w*|returns?|paid|pay\w*|balance|duties|notes?|comments?|details|date|time|at|"
     r"index|unnamed|row|token|card|pan|employee|staff|cashier|device|risk|orders?|receipt|"
     r"transaction|invoice|fulfil\w*|accepts|taxable|units?|count|source|modifiers|qty|quantity|tags|zip|city)\b"
@@ -128,7 +130,7 @@ class SalesSearch(Search):
             sheet.unused.append(header)
             if looks_like(header) or (sheet.layout is PLAIN and len(sheet.unused) <= MAX_UNUSED):
                 found[f"unused:{n}"] = n
-            plain = " ".join(words(header[:200]))
+            plain = " ".join(words(re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200])))
             useless = key(header) in self.known or key(header) == "id" or NOT_SPARE.search(plain)
             if len(sheet.spare) < MAX_SPARE and not useless:
                 sheet.spare.append(header)

@@ -262,7 +262,6 @@ def _restore_returned(sheet: Sheet) -> None:
     if not (
         "returns" in sheet and "gross" in sheet and key(sheet.headers["units"]).startswith("net")
     ):
-        sheet.forget("returns")
         return
     returned, gross, units = np.abs(sheet["returns"]) > 0, sheet["gross"], sheet["units"]
     if returned.any():

@@ -19,8 +19,8 @@ FEW_LINES, FEW_SHARE = 3, 0.01  # at most this many lines, or this share of them
 ENOUGH_LINES, OWN_LINES = 20, 8  # fewer do not show what is ordinary in a file, or for a product
 # A slip of the finger multiplies a quantity by ten or more, and a promotion may by thirty.
 FAR_UNITS, FAR_UNITS_ON_SALE = 10, 30
-MOVES_PLAN = 0.05  # a line with less than this share of its product's units does not
-FAR_WORTH = 100  # beside the shop's largest lines, for a product that has too few of its own
+MOVES_PLAN = 0.05  # the share of its product's units, and of the shop's takings, from which it can
+ABSURD_FACTOR = 100  # no order is this many times the next largest, whatever its share
 # The days without a sale that set the last lines apart, and the first: a shop may open slowly.
 LATE_DAYS, EARLY_DAYS = 14, 300
 
@@ -46,7 +46,7 @@ def far_quantities(lines: pd.DataFrame) -> Ints:
         return np.zeros(0, int)
     product, units = lines["product"].array.codes, lines["units"].to_numpy()
     value = np.nan_to_num(units * lines["price"].to_numpy())
-    top = np.flatnonzero(value > value.max() / FAR_WORTH)
+    top = np.flatnonzero(value > value.max() / ABSURD_FACTOR)
     far = []
     if len(top) <= FEW_LINES and np.count_nonzero(value) >= ENOUGH_LINES:
         far.append(top[np.bincount(product)[product[top]] < OWN_LINES])
@@ -57,6 +57,7 @@ def far_quantities(lines: pd.DataFrame) -> Ints:
         rows = rows[np.lexsort((-units[rows], product[rows]))]
         by_product = pd.Series(units[rows]).groupby(product[rows])
         factor = np.where(lines["rate"].to_numpy()[rows] > 0, FAR_UNITS_ON_SALE, FAR_UNITS)
+        factor[value[rows] < MOVES_PLAN * value.sum()] = ABSURD_FACTOR
         edge = (units[rows] > factor * by_product.shift(-1)) & (by_product.cumcount() < FEW_LINES)
         edge &= by_product.transform("size") >= OWN_LINES
         rows = rows[edge[::-1].groupby(product[rows][::-1]).cummax()[::-1] & large[rows]]

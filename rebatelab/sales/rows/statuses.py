@@ -15,7 +15,7 @@ from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.values.text import EMPTY, NO, YES, matches, text
 
 RETURNS = "of returns or refunds; the sales that they undo still count"
-MAX_VALUES = 12  # a column with more is no status
+MAX_VALUES = 30  # a column with more is no status
 
 
 def _any_of(listed: str) -> str:
@@ -120,7 +120,7 @@ def _unknown(role: str, name: str, column: pd.Series) -> Mask:
         return nothing if NOT_OF_THE_SALE.search(name) else _where(column, _says_cancelled)
     if role == "cancelled" or VALIDITY.fullmatch(name):
         return ~matches(column, rf"{NOT_CANCELLED}|{YES}|1([.,]0+)?")
-    known = _where(column, re.compile(f"{SOLD}|{CANCELLED}|{RETURNED}").search)
+    known = _where(column, re.compile(f"^(?!not? ).*{SOLD}|{CANCELLED}").search)
     # A "Type" may be the product's, and a "State" may be Ohio.
     vague = name in ("state", "estado", "etat", "stato") and not known.any()
     return nothing if name.endswith("type") or vague else ~known & ~matches(column, EMPTY)

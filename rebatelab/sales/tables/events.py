@@ -11,6 +11,7 @@ from rebatelab.sales.columns.roles import key
 from rebatelab.sales.columns.search import Search
 from rebatelab.sales.notes import Notes
 from rebatelab.sales.options import Options
+from rebatelab.sales.rows.lines import TOTAL
 from rebatelab.sales.sheet import Sheet
 from rebatelab.sales.sources import Source, load_all
 from rebatelab.sales.values.dates import order_shown, read_dates, without_times
@@ -49,8 +50,11 @@ def read_events(source: Source) -> pd.DataFrame:
 
 def _events(sheet: Sheet) -> pd.DataFrame:
     sheet.cells["event"] = tidy(sheet.cells["event"])
-    blank = pd.concat([tidy(column).isna() for _, column in sheet.cells.items()], axis=1)
-    sheet.drop(blank.all(axis=1) | (sheet.cells["event"] == "```"), None)
+    sheet.private = False  # its "name" is no customer's
+    name = text(sheet.cells["event"])
+    undated = ~matches(text(sheet.cells["start"]), r".*\d.*")
+    # Blank rows, and rows of units or totals, have neither a name of their own nor a date.
+    sheet.drop(undated & matches(name, f"```|{TOTAL}", empty=True), None)
     sheet.refuse(sheet.cells["event"].isna(), "event", "is empty. Give each event a name.")
     start, end = _days(sheet)
     if "end" in sheet:

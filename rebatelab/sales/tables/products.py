@@ -167,6 +167,19 @@ def _facts(sheet: Sheet, decimal: str | None) -> pd.DataFrame:
         if last.isna().all() or np.isclose(last, rest.sum())[last != 0].any():
             sheet.drop(np.arange(len(rest) + 1) == len(rest), "of totals")
 
+    _check_limits(sheet, facts)
+    links = {role: tidy(sheet.cells[role]) for role in LINKS if role in sheet}
+    table = sheet.cells[["product", *facts]].assign(**links).set_index("product")
+    if "location" not in sheet and "handle" not in sheet:
+        return table
+    by_product = table.groupby("product", sort=False)  # a row for each location
+    summed = {"stock": by_product["stock"].sum(min_count=1)} if "stock" in sheet else {}
+    return by_product.first().assign(**summed)
+
+
+def _check_limits(sheet: Sheet, facts: list[str]) -> None:
+    """Refuse a value that is out of range, and make each rate a fraction."""
+
     def refuse(rows: np.ndarray, role: str, problem: str) -> None:
         if rows.any():
             product = sheet.cells["product"].iloc[int(rows.argmax())]
@@ -189,13 +202,6 @@ def _facts(sheet: Sheet, decimal: str | None) -> pd.DataFrame:
         sheet.cells[role] = values
     if "min_rate" in sheet and "max_rate" in sheet:
         refuse(sheet["min_rate"] > sheet["max_rate"], "min_rate", "is above its max_rate.")
-    links = {role: tidy(sheet.cells[role]) for role in LINKS if role in sheet}
-    table = sheet.cells[["product", *facts]].assign(**links).set_index("product")
-    if "location" not in sheet and "handle" not in sheet:
-        return table
-    by_product = table.groupby("product", sort=False)  # a row for each location
-    summed = {"stock": by_product["stock"].sum(min_count=1)} if "stock" in sheet else {}
-    return by_product.first().assign(**summed)
 
 
 def _from_shopify(sheet: Sheet) -> None:

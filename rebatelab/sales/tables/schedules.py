@@ -36,7 +36,7 @@ _WORDS = {
 class _ScheduleSearch(Search):
     def check(self, sheet: Sheet, headers: Sequence[str]) -> None:
         lacking = [name for name in _NEEDED if name not in sheet.headers]
-        if "draw" in sheet.headers:
+        if sheet.headers.keys() & _DRAW:
             lacking += [name for name in _DRAW if name not in sheet.headers]
         elif "trial" not in sheet.headers:
             lacking.append("trial")
@@ -74,7 +74,7 @@ def read_schedule_rows(source: Source) -> pd.DataFrame:
         products = sheet.cells["product"].str.replace(f"^'{FORMULA}", r"\1", regex=True)
         sheet.cells["product"] = products
     if "group" in sheet:
-        sheet.cells["group"] = tidy(sheet.cells["group"])
+        sheet.cells["group"] = tidy(sheet.cells["group"]).str.removesuffix(".0")
     _read_days(sheet)
     _read_numbers(sheet)
     for role, (yes, no) in _WORDS.items():
