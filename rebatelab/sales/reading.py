@@ -21,7 +21,7 @@ from rebatelab.sales.posted.personal import may_have_personal, with_posted_rates
 from rebatelab.sales.posted.scheduled import with_scheduled_cuts
 from rebatelab.sales.record import Lookup, Reading, reading_of
 from rebatelab.sales.rows.lines import LINE_ONLY
-from rebatelab.sales.rows.periods import PERIODS, combine
+from rebatelab.sales.rows.periods import PERIODS, by_product_and_day, combine
 from rebatelab.sales.rows.slips import without_slips
 from rebatelab.sales.rows.variants import name_and_merge, with_successors
 from rebatelab.sales.sheet import Sheet
@@ -136,6 +136,7 @@ def read_sales(
     for each in sheets:
         each.cells = pd.DataFrame()  # they take as much memory as the table
 
+    lines = by_product_and_day(lines)[0]  # later steps then find a product's lines together
     lines = _with_schedules(lines, schedule, notes)
     lines = trust_stock(with_lower_prices(lines, options.infer_price, notes))
     if all_posted:

@@ -52,21 +52,26 @@ def _period_starts(days: Ints, period: str, week_one: pd.Timestamp | None, notes
     return start(days)
 
 
-def combine(
-    lines: pd.DataFrame, period: str | None, week_one: pd.Timestamp | None, notes: Notes
-) -> pd.DataFrame:
-    """Sort, and make one row of each product's lines in a period."""
+def by_product_and_day(lines: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+    """The lines in that order, and a number for each that those of a product's day share."""
     days = days_in(lines)
-    if period:
-        days = _period_starts(days, period, week_one, notes)
-        lines = lines.assign(date=(days * DAY).view("M8[us]"))
     keys = lines["product"].array.codes * (np.ptp(days) + 1)
     keys += days
     if (keys[1:] < keys[:-1]).any():
         order, keys = in_order(keys)
-        lines = pd.DataFrame(
-            {n: column.array.take(order) for n, column in lines.items()}, copy=False
-        )
+        columns = {name: column.array.take(order) for name, column in lines.items()}
+        lines = pd.DataFrame(columns, copy=False)
+    return lines, keys
+
+
+def combine(
+    lines: pd.DataFrame, period: str | None, week_one: pd.Timestamp | None, notes: Notes
+) -> pd.DataFrame:
+    """Sort, and make one row of each product's lines in a period."""
+    if period:
+        days = _period_starts(days_in(lines), period, week_one, notes)
+        lines = lines.assign(date=(days * DAY).view("M8[us]"))
+    lines, keys = by_product_and_day(lines)
     table = lines
     if (keys[1:] == keys[:-1]).any():
         starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
@@ -120,15 +125,14 @@ def in_order(keys: Ints) -> tuple[Ints, Ints]:
 
 
 def _mean(values: Floats, weights: Floats, group: Ints, starts: Ints) -> Floats:
-    """Weighted means, taken around one of each group's own, so that a constant stays itself."""
-    known = ~np.isnan(values)
-    anchor = values[starts] if known.all() else np.fmin.reduceat(values, starts)
-    excess = values - anchor[group]
+    """Weighted means, taken around each group's lowest so that a constant stays exactly itself."""
+    lowest, known = np.fmin.reduceat(values, starts), ~np.isnan(values)
+    excess = values - lowest[group]
     if not excess.any():
-        return anchor
+        return lowest
     if not known.all():
         excess, weights = np.nan_to_num(excess), weights * known
-    return anchor + ratio(np.bincount(group, weights * excess), np.bincount(group, weights))
+    return lowest + ratio(np.bincount(group, weights * excess), np.bincount(group, weights))
 
 
 def nearest(lines: pd.DataFrame, values: Floats) -> Floats:
