@@ -22,7 +22,7 @@ from rebatelab.demand.lift.competition import Competition
 from rebatelab.demand.pooled import shop_effects
 from rebatelab.demand.pooled.design import Design
 from rebatelab.demand.pooled.shop_effects import ShopEffects
-from rebatelab.demand.pooled.steps import Fitting, Hyperparameters, Summary, step
+from rebatelab.demand.pooled.steps import Fitting, Hyperparameters, Summary, summarized
 from rebatelab.demand.pooled.tiers import GaussianUpdate, revised_variances, variance_scoring
 from rebatelab.demand.records.parts import Parts
 
@@ -60,18 +60,17 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
         effects=ShopEffects.initial(design.effects) if design.common else None,
     )
     fittings = blocks.map(Fitting.begun, hyper)
-    passes = _MOST_PASSES if design.common else PASSES
-    for done in range(passes):
-        hyper = _with_competition(hyper, fittings, design)
-        fittings = fittings.map(step, design, hyper)
-        summary = _sum(fittings, design)
+    hyper = _with_competition(hyper, fittings, design)
+    for done in range(_MOST_PASSES if design.common else PASSES):
+        fittings = fittings.map(summarized, design, hyper)
         # Variances are measured around the means, so the first passes only find those.
-        last, hyper = hyper, _revise(hyper, design, summary, with_variances=2 <= done < passes - 1)
+        last, hyper = hyper, _revise(hyper, design, _sum(fittings, design), done >= 2)
+        fittings = fittings.map(Fitting.advanced, hyper)
+        hyper = _with_competition(hyper, fittings, design)
         convergence = Convergence(done + 1, _largest_move(last, hyper))
         if design.common and convergence.passes >= _FEWEST_PASSES and convergence.converged:
             break
-    fittings = fittings.map(step, design, _with_competition(hyper, fittings, design))
-    return fittings, _with_competition(hyper, fittings, design), convergence
+    return fittings, hyper, convergence
 
 
 def _largest_move(last: Hyperparameters, hyper: Hyperparameters) -> float:
@@ -83,20 +82,19 @@ def _largest_move(last: Hyperparameters, hyper: Hyperparameters) -> float:
 
 
 def _with_competition(hyper: Hyperparameters, fittings: Parts, design: Design) -> Hyperparameters:
-    """With the indices at the blocks' present slopes, and at the terms that go with those."""
+    """With the indices at the blocks' present slopes."""
     if not design.response.kinds:
         return hyper
     sums = np.zeros((design.groups + 1, 4, len(design.calendar)))
-    for groups, part, window, common in fittings.gather(_group_sums):
+    for groups, part, window in fittings.gather(_group_sums):
         sums[groups, :, window] += part
-        terms = common[design.effects :]
-    return replace(hyper, competition=Competition.of(sums, design.response.at(terms)))
+    return replace(hyper, competition=Competition.of(sums, hyper.response))
 
 
-def _group_sums(fitting: Fitting) -> tuple[Ints, Floats, slice, Floats]:
+def _group_sums(fitting: Fitting) -> tuple[Ints, Floats, slice]:
     assert fitting.weights and fitting.attraction
     block = fitting.block
-    return *fitting.weights.sums(fitting.attraction, block.live), block.window, fitting.common
+    return *fitting.weights.sums(fitting.attraction, block.live), block.window
 
 
 def _summary(fitting: Fitting) -> Summary | None:
@@ -122,7 +120,7 @@ def _sum(fittings: Parts, design: Design) -> Summary:
 
 
 def _revise(
-    hyper: Hyperparameters, design: Design, summary: Summary, *, with_variances: bool
+    hyper: Hyperparameters, design: Design, summary: Summary, with_variances: bool
 ) -> Hyperparameters:
     shop_of, variances, effects = design.shop_of, hyper.variances, hyper.effects
     posterior = hyper.response.posterior

@@ -67,23 +67,31 @@ class Common:
         block, regressors = working.block, working.regressors()
         stretch = design.stretch[block.window]
         starts = np.flatnonzero(np.diff(stretch, prepend=-1) * design.shop_effects)
-        weighted = regressors * (local.fitted * weight[:, None])
-        by_product = weighted.transpose(1, 0, 2)
-        with_own = block.terms.transpose(1, 0, 2) @ by_product.mT
-        with_calendar = np.tensordot(design.calendar[block.window].T, weighted, (1, 2))
-        cross = np.concatenate([with_own, with_calendar.transpose(2, 0, 1)], axis=1)
-        of_effects = _by_stretch(block, local, design, starts)
-        sums = np.hstack([of_effects[0], weighted.sum(2).T / weight[:, None]])
-        score = np.hstack([of_effects[1], np.vecdot(regressors, local.error).T])
-        cross = np.concatenate([of_effects[2], cross / weight[:, None, None]], axis=2)
-        cross -= local.mean[:, :, None] * sums[:, None]
+        (terms, products, periods), own = regressors.shape, len(block.terms)
+        sums, score = np.empty((2, products, len(starts) + terms))
+        cross = np.empty((*local.mean.shape, len(starts) + terms))
+        effects, rest = np.s_[..., : len(starts)], np.s_[..., len(starts) :]
+        sums[effects], score[effects], cross[effects] = _by_stretch(block, local, design, starts)
 
-        between = np.add.reduceat(weighted.sum(1), starts, axis=1)
-        among = np.tensordot(weighted, regressors, ((1, 2), (1, 2)))
-        information = np.block([[np.diag(weight @ of_effects[0]), between.T], [between, among]])
+        score[rest] = np.vecdot(regressors, local.error).T
+        # With the root of the weights in the regressors, each sum of products is one matrix product.
+        root = np.sqrt(local.fitted * weight[:, None])
+        regressors *= root
+        flat = regressors.reshape(terms, products * periods)
+        between = np.add.reduceat(np.einsum("kpt,pt->kt", regressors, root), starts, axis=1)
+        of_effects = np.diag(weight @ sums[effects])
+        information = np.block([[of_effects, between.T], [between, flat @ flat.T]])
+        if terms:
+            columns = np.empty((products, 1 + cross.shape[1], periods))
+            columns[:, 0], columns[:, 1 : 1 + own] = 1, block.terms.transpose(1, 0, 2)
+            columns[:, 1 + own :] = design.calendar[block.window].T
+            columns *= (root / weight[:, None])[:, None]
+            totals = columns @ regressors.transpose(1, 2, 0)
+            sums[rest], cross[rest] = totals[:, 0], totals[:, 1:]
+        cross -= local.mean[:, :, None] * sums[:, None]
         mean = ratio(sums, local.total[:, None])
-        columns = np.append(stretch[starts], np.arange(design.effects, design.common))
-        return cls(columns, mean, score, cross, information - sums.T * weight @ mean)
+        which = np.append(stretch[starts], np.arange(design.effects, design.common))
+        return cls(which, mean, score, cross, information - sums.T * weight @ mean)
 
 
 def _by_stretch(

@@ -1,4 +1,4 @@
-"""One pass over one block: a Newton step for each product, and a summary of what they say."""
+"""One pass over one block: a summary of what its products say, and then a Newton step for each."""
 
 from dataclasses import dataclass, replace
 
@@ -61,6 +61,19 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Step:
+    """Where each product's slopes should go, and how that moves with what is above them.
+
+    Single precision is enough for a step, and halves what is kept between the passes.
+    """
+
+    target: Floats  # (product, slope)
+    parent: Floats  # the category's means behind it
+    by_parent: Floats  # (product, slope, slope)
+    by_common: Floats  # (product, slope, coefficient), for those of the `Summary`
+
+
+@dataclass(frozen=True)
 class Fitting:
     """A block on its way through the passes."""
 
@@ -70,6 +83,7 @@ class Fitting:
     freedom_used: Floats  # (product,): effective degrees of freedom
     dispersion: Floats  # (product,)
     summary: Summary | None = None
+    step: Step | None = None
     attraction: Attraction | None = None
     weights: Weights | None = None
 
@@ -79,6 +93,17 @@ class Fitting:
         slopes = np.zeros((products, hyper.mean.shape[1]))
         begun = cls(block, slopes, hyper.common, np.zeros(products), np.ones(products))
         return begun.attracted(hyper.response)
+
+    def advanced(self, hyper: Hyperparameters) -> "Fitting":
+        """After its Newton step, now that the tiers above have taken theirs."""
+        assert self.step and self.summary
+        step, columns = self.step, self.summary.columns
+        moved = (hyper.mean[self.block.members.category] - step.parent).astype(np.float32)
+        target = step.target + np.einsum("pij,pj->pi", step.by_parent, moved)
+        target += step.by_common @ (hyper.common - self.common)[columns].astype(np.float32)
+        slopes = damped_step(self.block, self.slopes, target)
+        advanced = Fitting(self.block, slopes, hyper.common, self.freedom_used, self.dispersion)
+        return advanced.attracted(hyper.response)
 
     def attracted(self, response: Response) -> "Fitting":
         if self.block.offered is None:
@@ -139,7 +164,7 @@ def _dispersion(
     return dispersion
 
 
-def step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
+def summarized(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
     working = fitting.working(hyper)
     local, dispersion, products = posterior(fitting, working, design, hyper)
     block, category = working.block, fitting.block.members.category
@@ -147,18 +172,18 @@ def step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
     parent = hyper.mean[category]
     target, vector = products.mean(parent), products.vector
 
-    columns, cross = np.zeros(0, int), np.zeros((*parent.shape, 0))
+    columns = np.zeros(0, int)
+    response: Floats = np.zeros((*parent.shape, 0))
     common_information, common_vector = np.zeros((0, 0)), np.zeros(0)
     if design.common:
         # Each product's slopes are eliminated from the joint Newton step (a Schur complement).
         weight = 1 / hyper.design_effect[category]
         common = Common.of(working, local, design, weight / dispersion)
-        columns, joint = common.columns, common.cross / dispersion[:, None, None]
+        columns, joint = common.columns, common.cross
+        joint /= dispersion[:, None, None]
         response = products.covariance @ joint  # how its slopes fall as each coefficient rises
-        old, new = fitting.common[columns], hyper.common[columns]
-        target -= response @ (new - old)
-        cross = products.precision[:, :, None] * response
-        vector = vector + cross @ old
+        old = fitting.common[columns]
+        vector = vector + products.precision * (response @ old)
         flat = (joint * weight[:, None, None]).reshape(-1, len(old))
         common_information = common.information - flat.T @ response.reshape(flat.shape)
         common_vector = (weight / dispersion) @ common.score + common_information @ old
@@ -171,15 +196,18 @@ def step(fitting: Fitting, design: Design, hyper: Hyperparameters) -> Fitting:
     of_parent = hyper.own_covariance if design.shop_effects else hyper.covariance
     scoring = products.scoring(target - parent, products.information, of_parent[category])
     information, vector, scoring, cross = (
-        np.add.reduceat(values, starts) for values in (products.information, vector, scoring, cross)
+        np.add.reduceat(each, starts) for each in (products.information, vector, scoring, response)
     )
+    cross *= products.precision[starts, :, None]
     of_slopes = information, vector, scoring, weekly(weeks, design.week)
     of_common = columns, cross, common_information, common_vector
+    by_parent, by_common = (each.astype(np.float32) for each in (products.shrinkage, -response))
     return Fitting(
         fitting.block,
-        damped_step(block, fitting.slopes, target),
-        hyper.common,
+        fitting.slopes,
+        fitting.common,
         parent.shape[1] - np.einsum("pkk->p", products.shrinkage),
         dispersion,
         Summary(category[starts], *of_slopes, *of_common),
-    ).attracted(hyper.response)
+        Step(target, parent, by_parent, by_common),
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Ints, joined, ratio, taken, totals
 from rebatelab.demand.pooled.blocks import PRICE, RATE, Members
 from rebatelab.demand.pooled.design import Design
-from rebatelab.demand.pooled.likelihood import estimates_at, expected
+from rebatelab.demand.pooled.likelihood import damped_step, estimates_at, expected
 from rebatelab.demand.pooled.shop_effects import Common
 from rebatelab.demand.pooled.steps import Fitting, Hyperparameters, posterior
 from rebatelab.demand.pooled.tiers import GaussianUpdate
@@ -157,7 +157,8 @@ def _estimates(
     series = levels.series[category]
     local, dispersion, update = posterior(fitting, working, design, hyper)
 
-    slopes = fitting.slopes.copy()
+    # The variances have moved since the last step, so the slopes take one more.
+    slopes = damped_step(block, fitting.slopes, update.mean(hyper.mean[category]))
     slopes[:, design.timed] -= levels.reference[category]
     path = levels.fitted[series, block.window]
     units, fitted, level = expected(block, slopes, design.calendar, working.offset + path)
