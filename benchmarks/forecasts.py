@@ -106,7 +106,8 @@ def intervals(name: str, windows: list[Window], fits: list[rl.Demand]) -> None:
     """Width and interval score (Gneiting and Raftery, 2007) are shares of the real spend."""
     ends = []
     for window, demand in zip(windows, fits, strict=True):
-        spend = window.spend(demand, demand.predict(window.future).to_numpy())
+        mean, variance = window.forecast(demand).spend()
+        spend = mean, variance * (demand.calibration.scale if demand.calibration else 1) ** 2
         real = window.future["units"] @ window.rebate
         ends.append([quantile(*spend, chance) / real for chance in (0.05, 0.95)])
     low, high = np.transpose(ends)
@@ -116,14 +117,14 @@ def intervals(name: str, windows: list[Window], fits: list[rl.Demand]) -> None:
 
 
 def promise(plan: rl.Plan) -> None:
-    """The promise without flags, beside its value in a fit given the same terms by hand."""
-    demand, sales, rate = plan.demand, plan.analysis.sales, plan.table["rate"]
-    by_hand = rl.fit(sales, controls=demand.controls, rivals=demand.rivals)
-    valued = rl.evaluate(by_hand, rate, DAYS).gain
-    heading("Controls", "Rivals", "Budget", "Promise", "Its value with one slope", "Checks failed")
+    """The promise without flags, and the parts of its gross lift."""
+    demand, parts = plan.demand, plan.table[["new", "taken", "pulled_forward"]].sum()
+    found = "Controls", "Rivals", "Budget", "Promise", "From", "To"
+    heading(*found, "New", "Taken", "Pulled forward", "Checks failed")
     failed = ", ".join(plan.checks.index[~plan.checks["ok"]])
-    amounts = (f"{amount:,.0f}" for amount in (plan.budget, plan.gain, valued))
-    row(", ".join(demand.controls), demand.rivals, *amounts, failed)
+    amounts = (f"{amount:,.0f}" for amount in (plan.budget, plan.gain, *plan.interval()))
+    shares = (f"{share:.0%}" for share in parts / parts.sum())
+    row(", ".join(demand.controls), demand.rivals, *amounts, *shares, failed)
 
 
 def backtests(path: str) -> None:
@@ -137,8 +138,9 @@ def backtests(path: str) -> None:
 
     fits = [window.fit(demand.settings) for window in windows]
     pairs = list(zip(windows, fits, strict=True))
+    held_out = [window.forecast(then) for window, then in pairs]
     forecasts = {
-        "This version": [then.predict(window.future).to_numpy() for window, then in pairs],
+        "This version": [each.units for each in held_out],
         "Last year's same weeks": [last_year(window) for window in windows],
         "Each product's average": [window.average for window in windows],
         "LightGBM, Poisson": [boosted(window, demand) for window in windows],
@@ -154,7 +156,7 @@ def backtests(path: str) -> None:
     intervals("Calibrated", windows, [calibrated(then, w.past, DAYS) for w, then in pairs])
 
     heading("Depth", "Real lift", "Forecast")
-    sums = sum(map(Window.lift, windows, fits, forecasts["This version"]))
+    sums = sum(each.lift() for each in held_out)
     for depth, band in lifts(sums).iterrows():
         row(depth, f"{band['lift']:.0%}", f"{band['forecast_lift']:.0%}")
 

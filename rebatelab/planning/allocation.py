@@ -14,7 +14,7 @@ from rebatelab.demand import Demand
 from rebatelab.display import money
 from rebatelab.errors import InfeasibleError, SettingError, number
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.evidence import LIKELY, best_chance, chance_of
+from rebatelab.planning.evidence import LIKELY, chance_of
 from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.plan import Plan
 from rebatelab.planning.reasons import Cause, causes
@@ -57,7 +57,7 @@ def prudent(plan: Plan, failed: bool) -> Plan:
     if campaign.highest is None or plan.spend <= least * (1 + 1e-9):
         return plan
     rate = plan.column("rate")
-    chance = min(chance_of(campaign, rate, campaign.problem.low), best_chance(campaign))
+    chance = min(chance_of(campaign, rate, campaign.problem.low), campaign.best_chance)
     share = float(np.interp(chance, [0.5, LIKELY], [0, 1]))
     share = min(share, _AFTER_A_FAILED_CHECK) if failed else share
     if share == 1:

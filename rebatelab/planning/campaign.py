@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask, ratio
-from rebatelab.demand import NUDGE, Demand, Exponential, Held, Miss, Response, Total, quantile
+from rebatelab.demand import Demand, Exponential, Held, Miss, Response, quantile
 from rebatelab.errors import SettingError, count, number, option, warn
 from rebatelab.paper import HIGHEST_RATE
+from rebatelab.planning.evidence import best_chance, miss_of
 from rebatelab.planning.listing import facts_by_product
 from rebatelab.planning.problem import NOTABLE, Rivalry, ShopProblem
 from rebatelab.planning.rounding import SAME_RATE, Ladder, Offers, Steps, Tried
@@ -217,52 +218,17 @@ class Campaign:
             rivalry = Rivalry.of(curve, self.price, groups.group, response)
         return replace(problem, curve=curve, rivalry=rivalry)
 
+    def miss(self, of: str, rate: Floats) -> Miss:
+        """The error in the "spend", the "revenue", or the "gain" or "objective" over no rebates."""
+        return miss_of(self, of, rate)
+
     def variance(self, of: str, rate: Floats) -> float:
         return self.miss(of, rate).variance
 
-    def miss(self, of: str, rate: Floats) -> Miss:
-        """The error in the "spend", the "revenue", or the "gain" or "objective" over no rebates.
-
-        It is scaled by the shop's backtests, if the demand is calibrated.
-        """
-        demand, problem, paid = self.demand, self.problem, self.outlay * rate
-        rates, gained = np.array([rate, 0 * rate]), of in ("gain", "objective")
-        worth = self.margin if of == "objective" else 1.0
-
-        def weights(after: float) -> Floats:
-            """The money in each unit sold with the rebates, and in each without them."""
-            if of == "spend":
-                return self.price * np.array([paid, 0 * paid])
-            without = worth * (after - gained) + 0 * paid
-            return self.price * np.array([worth * (1 - after) - paid, without])
-
-        units = noisy = problem.units(rates)
-        if self.stock is not None:
-            # What is sure to sell out is not in doubt.
-            units = noisy = units * (replace(problem, stock=None).units(rates) < 1.5 * self.stock)
-        # Customers who buy either way add noise to the gain only through their rebates.
-        noisy = np.array([abs(units[0] - units[1]), units[1] * paid**2]) if gained else units
-
-        def nudged(terms: Floats, slope: float) -> tuple[Floats, Floats]:
-            """The units as a multiple of `units`, and their weights, at slightly other values."""
-            response = demand.response.at(demand.response.mean + terms)
-            other = self.responding(unlimited, response, demand.column("rebate_slope") + slope)
-            after = response.held(self.days, self.elapsed).after
-            return ratio(other.units(rates), unlimited_units, 1), weights(after)
-
-        weight, counted, by_terms = weights(self.held.after), rates, np.zeros(0)
-        if terms := len(demand.response.kinds):
-            unlimited = replace(problem, stock=None)
-            unlimited_units = unlimited.units(rates)
-            counted = (nudged(np.zeros(terms), NUDGE)[0] - 1) / NUDGE
-            moves = (nudged(step, 0) for step in NUDGE * np.eye(terms))
-            by_terms = np.array([np.sum(units * (m * w - weight)) for m, w in moves]) / NUDGE
-        place = np.tile(np.arange(len(rate)), 2)
-        columns = counted.ravel(), self.price[place], units.ravel(), weight.ravel(), noisy.ravel()
-        miss = Total(place, 0 * place, *columns, by_terms).miss(demand, self.start, self.days)
-        if (record := demand.calibration) is None:
-            return miss
-        return miss.times(record.gain_scale if gained else record.scale)
+    @cached_property
+    def best_chance(self) -> float:
+        """The chance that a small plan of the best rebates adds revenue."""
+        return best_chance(self)
 
     def spend_at_risk(self, rate: Floats) -> float:
         """The spend that has to fit the budget: its mean, or its quantile with `confidence`."""

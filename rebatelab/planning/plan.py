@@ -13,7 +13,7 @@ from rebatelab.demand import Demand, Miss, quantile
 from rebatelab.display import as_html, as_text
 from rebatelab.errors import Note, choice, number
 from rebatelab.planning.campaign import Campaign
-from rebatelab.planning.evidence import LIKELY, best_chance
+from rebatelab.planning.evidence import LIKELY
 from rebatelab.planning.listing import listed, names_of
 from rebatelab.planning.reasons import Cause
 from rebatelab.planning.settings import PlanSettings
@@ -303,7 +303,7 @@ class Plan:
             return False
         if (self.cause_codes == Cause.PROPOSED).all():
             return bool(self.interval("gain")[0] + campaign.fee <= 0)
-        return best_chance(campaign) < LIKELY
+        return campaign.best_chance < LIKELY
 
     @property
     def headline(self) -> list[str]:

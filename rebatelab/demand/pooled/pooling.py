@@ -28,7 +28,7 @@ from rebatelab.demand.records.parts import Parts
 
 # Shops that are fitted side by side take `PASSES`, so that none depends on the others. One alone
 # stops once its variances have had three steps and its means move by little of their errors.
-PASSES, _FEWEST_PASSES, _MOST_PASSES, _SETTLED = 8, 5, 20, 1 / 3
+PASSES, _FEWEST_PASSES, _MOST_PASSES, _SETTLED = 6, 4, 20, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
     hyper = _with_competition(hyper, fittings, design)
     for done in range(_MOST_PASSES if design.common else PASSES):
         fittings = fittings.map(summarized, design, hyper)
-        # Variances are measured around the means, so the first passes only find those.
-        last, hyper = hyper, _revise(hyper, design, _sum(fittings, design), done >= 2)
+        # Variances are measured around the means, so the first pass only finds those.
+        last, hyper = hyper, _revise(hyper, design, _sum(fittings, design), done >= 1)
         fittings = fittings.map(Fitting.advanced, hyper)
         hyper = _with_competition(hyper, fittings, design)
         convergence = Convergence(done + 1, _largest_move(last, hyper))
