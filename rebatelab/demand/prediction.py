@@ -48,7 +48,10 @@ class Prediction:
         if not demand.response.kinds or rows.empty:
             return cls(place, price, rate, np.nan_to_num(curve.units(rate)))
         lift, cells = _lift(demand, place, day, rate, controls)
-        return cls(place, price, rate, curve.level * np.exp(lift.value.ravel()[cells]), lift, cells)
+        exponent = lift.value.ravel()[cells]
+        if demand.groups is not None:
+            exponent -= demand.groups.departure[place] * lift.rivals.log_index.ravel()[cells]
+        return cls(place, price, rate, curve.level * np.exp(exponent), lift, cells)
 
     @cached_property
     def by_slope(self) -> Floats:

@@ -74,6 +74,7 @@ class Groups:
     group: Ints  # from 0; `NO_GROUP` for a product whose only rivals are the rest of the shop
     share: Floats  # of the group's units
     usual_rate: Floats
+    departure: Floats  # of its own c from the shop's
 
     @property
     def rivalled(self) -> Mask:

@@ -53,6 +53,7 @@ PRODUCT_TERMS = {
     "price": ProductTerm("The log of the regular price", 0.5, 0.5, 2.0),
     "rate": ProductTerm("The rate, through x", 1.0, 1.0, 10.0),
     "control": ProductTerm("Each control, in its standard deviations", 0.1, 0.1, 1.0),
+    "rivals": ProductTerm("Its own c, less the shop's", 0.05, 0.05, 0.001),
     "novelty": ProductTerm("A product's first weeks, and its last", 0.2, 0.2, 0.5),
     "launch rate": ProductTerm("The rate in those weeks", 0.5, 0.5, 5.0),
     "trend": ProductTerm("Each part of a broken line", 0.015, 0.015, 0.025, learnt=True),

@@ -44,6 +44,7 @@ class Weights:
 class Competition:
     """By group and period: the log of the factor on its members' units, and its derivatives."""
 
+    log_index: Floats  # of the group itself
     log_factor: Floats
     by_slope: Floats  # in all the rebate slopes at once
     by_attraction: Floats  # in one member's attraction times its weight
@@ -61,6 +62,7 @@ class Competition:
         share = ratio(expanded, expanded.sum(0))
         moved, own = ratio(by_slope, attracted), log_index * grouped
         return cls(
+            log_index=own,
             log_factor=-c * log_index - d * log_shop,
             by_slope=-c * moved - d * (share * (1 - c) * moved).sum(0),
             by_attraction=-ratio(c + d * (1 - c) * share, attracted),

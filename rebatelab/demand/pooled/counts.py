@@ -16,7 +16,7 @@ from rebatelab.demand.pooled.likelihood import fit_alone
 from rebatelab.demand.pooled.pooling import Convergence, pool
 from rebatelab.demand.pooled.proxies import with_proxies
 from rebatelab.demand.pooled.steps import Hyperparameters
-from rebatelab.demand.pooled.working import with_offers
+from rebatelab.demand.pooled.working import with_offers, with_rivals
 from rebatelab.demand.records.gaps import find_gaps
 from rebatelab.demand.records.history import History, codes
 from rebatelab.demand.records.parts import Parts
@@ -77,6 +77,8 @@ def fit_counts(histories: Parts, survey: Survey, settings: FitSettings) -> Fitte
     if response.kinds:
         blocks = blocks.map(with_offers, response)
     kinds = ["price", "rate", *["control"] * controls]
+    if "group" in response.kinds:
+        blocks, kinds = blocks.map(with_rivals), [*kinds, "rivals"]
     launched = presence.launched & (presence.off_days == 0) & (settings.missing != "zero")
     gone = presence.stopped & (presence.chance == 0) & (settings.missing != "zero")
     for marked, closing in ((launched, False), (gone, True)):
@@ -107,7 +109,9 @@ def fit_counts(histories: Parts, survey: Survey, settings: FitSettings) -> Fitte
     groups = None
     if settings.rivals:
         units = survey.observed.units / periods * (group != NO_GROUP)
-        groups = Groups(group, ratio(units, totals(group + 1, units)[group + 1]), usual_rate)
+        share = ratio(units, totals(group + 1, units)[group + 1])
+        departure = found.slopes[:, design.slots("rivals")].sum(1) * (group != NO_GROUP)
+        groups = Groups(group, share, usual_rate, departure)
     return Fitted(
         _first_terms(found, 2 + controls), promotions, zeros, gaps, presence, groups, pooled
     )

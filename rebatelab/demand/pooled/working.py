@@ -13,6 +13,7 @@ from rebatelab.demand.lift.attraction import Attraction, Offered, rates_around
 from rebatelab.demand.lift.competition import Competition, Lift, Weights
 from rebatelab.demand.lift.response import TURN_TERMS, Response
 from rebatelab.demand.pooled.blocks import PRICE, RATE, Block
+from rebatelab.demand.results import NO_GROUP
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Working:
         terms, centre = block.terms.copy(), block.centre.copy()
         centre[:, RATE] = np.vecdot(term, block.live) / block.live.sum(1)
         terms[RATE] = (term - centre[:, RATE, None]) * block.live
+        if (slot := block.rivals_slot) is not None:
+            index = lift.rivals.log_index
+            centre[:, slot] = -np.vecdot(index, block.live) / block.live.sum(1)
+            terms[slot] = (-index - centre[:, slot, None]) * block.live
         first_stage = block.first_stage
         if block.inferred:
             by_rate = (attraction.by_x * attraction.freshness * lift.kept).ravel()[block.sold]
@@ -79,6 +84,13 @@ def with_offers(block: Block, response: Response) -> Block:
         offered=Offered.of(rate, shapes, seen, response, real),
         timing=timing,
     )
+
+
+def with_rivals(block: Block) -> Block:
+    """The block with a place for the "rivals" term, which changes from pass to pass."""
+    block = replace(block.extended(block.terms[:1] * 0), rivals_slot=len(block.terms))
+    block.reach[:, -1] = block.members.group != NO_GROUP
+    return block
 
 
 def weights_of(block: Block, attraction: Attraction) -> Weights:
