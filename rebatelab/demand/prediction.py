@@ -81,9 +81,10 @@ def _lift(
 ) -> tuple[Lift, Ints]:
     """The lift on a grid that holds the rows, and the cell of each."""
     response, groups, calendar = demand.response, demand.groups, demand.calendar
-    period, rest = np.zeros_like(place), 0
+    period, first, rest = np.zeros_like(place), len(calendar), 0
     if day is not None:
-        period = calendar.index(day) - calendar.index(day).min()
+        first = calendar.index(day).min()
+        period = calendar.index(day) - first
         rest = int(MEMORY_DAYS / calendar.period_days) * demand.settings.past_demand
     else:
         dips = np.isin(response.kinds, [*DIP_DAYS, "reference"])
@@ -103,7 +104,7 @@ def _lift(
     for name, values in controls.items():
         columns[demand.controls.index(name)][line, column] = values
     shapes = np.reshape(response.shapes(rates, columns), (-1, *rates.shape))
-    offered = Offered.of(rates, shapes, seen, response)
+    offered = Offered.of(rates, shapes, seen, response, first + np.arange(width) % (span + rest))
     if day is None:  # an ordinary period: after the rush, and before any fading
         offered.age.fill(calendar.week - 1)
     attraction = Attraction(offered, demand.column("rebate_slope")[lines], response)

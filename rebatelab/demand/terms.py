@@ -77,6 +77,7 @@ SHOP_TERMS = {
     "first week": ShopTerm("A rush that ebbs over its first week", _PAST, "rush", 0.05, 0.2, 0),
     "fast fade": ShopTerm("The slope lost, half of it in a week", _PAST, "fade", 0.12, 0.2, 0, 0.9),
     "slow fade": ShopTerm("The same, half of it in a month", _PAST, "fade", 0.08, 0.15, 0, 0.9),
+    "drift": ShopTerm("The slope's growth in a year, until now", _PAST, "drift", 0.0, 0.15),
     "timing": ShopTerm("The mean rate of the weeks around", _PAST, "timing", 0.0, 3.0),
     "month's start": ShopTerm("The first three days of a month", _PAST, "turn", 0.0, 0.4),
     "month's end": ShopTerm("Its days from the 26th", _PAST, "turn", 0.0, 0.4),
@@ -92,6 +93,7 @@ PRESENT = {
     "dip": Chance(0.5),
     "fade": Chance(0.6, "dip", 0.15),  # nor do those tire who remember nothing
     "reference": Chance(0.4, "dip", 0.15),
+    "drift": Chance(0.5),
     "timing": Chance(0.2),
     "depth": Chance(0.5),
 }

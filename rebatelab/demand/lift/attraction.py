@@ -22,6 +22,7 @@ class Offered:
     shapes: Floats  # (term, product, period): see `Response.shapes`
     age: Ints  # (product, period): the periods for which the promotion has already run
     past_rates: list[Floats]  # see `REFERENCE_DIPS`
+    years: Floats  # (period,): since the end of the history; 0 after it
     # Where `rate` is a proxy that looks ahead: the rate that was last seen.
     remembered: Floats | None = None
 
@@ -32,6 +33,7 @@ class Offered:
         shapes: Floats,
         seen: Mask,
         response: Response,
+        period: Ints,
         real: Floats | None = None,
     ) -> "Offered":
         """A rate that was `seen` stands for up to a week, until another is seen.
@@ -45,7 +47,8 @@ class Offered:
         ended = np.maximum.accumulate(np.where(standing >= PROMOTED, -1, column), axis=1)
         age = np.pad((column - ended)[:, :-1], ((0, 0), (1, 0))).astype(np.int32)
         past = moving_means(rate if real is None else standing, response.reference_lags)
-        return cls(rate, shapes, age, past, None if real is None else standing)
+        years = np.minimum(period - len(response.calendar), 0) * response.calendar.period_days / 365
+        return cls(rate, shapes, age, past, years, None if real is None else standing)
 
 
 class Attraction:
@@ -55,6 +58,7 @@ class Attraction:
         self.offered, self.slope, self.response = offered, slope[:, None], response
         self.counted = offered.rate + self.shaped(offered.shapes)
         self.freshness = response.freshness(offered.age.max() + 1)[offered.age]
+        self.freshness += response.total("drift") * offered.years
         self.felt = self.freshness * self.counted
         for slot, past in zip(response.slots("reference"), offered.past_rates, strict=True):
             self.felt -= response.mean[slot] * past
@@ -86,6 +90,7 @@ class Attraction:
         by_freshness, by_age = by_rate * self.counted, response.by_age(offered.age.max() + 1)
         for slot, column in zip(response.slots(*AGE_TERMS), by_age, strict=True):
             np.multiply(column[offered.age], by_freshness, out=derivatives[slot])
+        derivatives[response.slots("drift")] = by_freshness * offered.years
         by_dip = -kept * self._dipping / self.value
         for slot, past in zip(response.slots(*DIP_DAYS), self._past_lifts, strict=True):
             np.multiply(past, by_dip, out=derivatives[slot])

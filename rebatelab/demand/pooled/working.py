@@ -81,7 +81,7 @@ def with_offers(block: Block, response: Response) -> Block:
         reach=block.reach[:, :own],
         first_stage=block.first_stage[:own],
         shapes_missed=block.first_stage[own:],
-        offered=Offered.of(rate, shapes, seen, response, real),
+        offered=Offered.of(rate, shapes, seen, response, np.arange(block.start, block.window.stop), real),
         timing=timing,
     )
 
