@@ -34,7 +34,8 @@ class Substitution:
     def of(cls, demand: Demand, sales: pd.DataFrame) -> "Substitution":
         response = demand.response
         apart = response.at(np.where(np.equal(response.kinds, "group"), 0, response.mean))
-        return cls(*_weekly(replace(demand, response=apart), sales))
+        groups = demand.groups and replace(demand.groups, departure=0 * demand.groups.departure)
+        return cls(*_weekly(replace(demand, response=apart, groups=groups), sales))
 
     def evidence(self, group: Ints) -> float:
         """The z-score of one share that is taken in every `group`, where -1 is none."""

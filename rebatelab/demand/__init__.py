@@ -13,7 +13,7 @@ from rebatelab.demand.records.calendar import Calendar, weekday_of
 from rebatelab.demand.records.history import days_of, further_columns
 from rebatelab.demand.records.partitions import in_memory
 from rebatelab.demand.records.sampling import sample
-from rebatelab.demand.results import NO_GROUP
+from rebatelab.demand.results import NO_GROUP, Groups
 from rebatelab.demand.seasons.events import Events
 from rebatelab.demand.settings import MISSING, MODELS, FitSettings
 from rebatelab.demand.uncertainty import Miss, Total, quantile

@@ -101,8 +101,12 @@ def _lift(
         rates[:, np.arange(width) % (span + rest) < span] = groups.usual_rate[:, None]
     seen[line, column], rates[line, column] = True, rate
     columns = [np.full(rates.shape, usual) for usual in response.unpromoted]
+    advertised = np.zeros(rates.shape)
     for name, values in controls.items():
-        columns[demand.controls.index(name)][line, column] = values
+        k = demand.controls.index(name)
+        columns[k][line, column] = values
+        unusual = values - demand.facts.usual_controls[place, k]
+        advertised[line, column] += demand.column(f"{name}_slope")[place] * unusual
     shapes = np.reshape(response.shapes(rates, columns), (-1, *rates.shape))
     offered = Offered.of(rates, shapes, seen, response, first + np.arange(width) % (span + rest))
     if day is None:  # an ordinary period: after the rush, and before any fading
@@ -112,7 +116,7 @@ def _lift(
     price = demand.column("price")
     level = demand.ordinary(price, 1.0).level[lines] * (demand.facts.selling[lines] | seen.any(1))
     group = np.full(len(lines), NO_GROUP) if groups is None else groups.group
-    weights = Weights.of(group, level, price[lines])
+    weights = Weights.of(group, level, price[lines], np.exp(advertised))
     sums = np.zeros((group.max() + 2, 4, width))
     present, part = weights.sums(attraction, np.ones(width, bool))
     sums[present] = part

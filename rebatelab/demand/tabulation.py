@@ -44,7 +44,7 @@ def _of_rivals(groups: Groups, response: Response, slope: Floats) -> dict[str, F
     usual = totals(groups.group + 1, groups.share * slope)[groups.group + 1]
     columns = {}
     for name, size in {"rival": usual, "spread": usual**2 / 2}.items():
-        columns[f"{name}_slope"] = -response.total("group") * size
+        columns[f"{name}_slope"] = -(response.total("group") + groups.departure) * size
         columns[f"{name}_slope_se"] = response.error("group") * np.abs(size)
     return columns
 

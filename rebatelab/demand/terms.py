@@ -2,7 +2,8 @@
 
     E[units] = level · exp(slopes · terms) · h · (group's index)^−c · (shop's index)^−d
            h = exp(x) − Σ dip · (mean of exp(x) − 1 over some earlier days)
-           x = rate's slope · ((rate + depth + flyer) · (1 + rush − fade) − Σ reference · past rate)
+           x = rate's slope · ((rate + depth + flyer) · (1 + rush − fade + drift)
+               − Σ reference · past rate)
 
 h is a product's attraction, and an index is a weighted mean of attractions, as in a nested logit.
 docs/methods.md prints the tables, and gives the published evidence behind the priors.

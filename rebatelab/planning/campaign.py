@@ -215,7 +215,7 @@ class Campaign:
         curve = response.curve(replace(problem.curve, slope=slope), self.days, self.elapsed)
         groups, rivalry = self.demand.groups, None
         if groups is not None and len(response.slots("group", "shop")):
-            rivalry = Rivalry.of(curve, self.price, groups.group, response)
+            rivalry = Rivalry.of(curve, self.price, groups, response)
         return replace(problem, curve=curve, rivalry=rivalry)
 
     def miss(self, of: str, rate: Floats) -> Miss:

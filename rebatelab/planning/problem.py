@@ -7,7 +7,7 @@ import numpy as np
 from rebatelab import paper
 from rebatelab._compat import keep_old_names
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand import NO_GROUP, Exponential, Response, Weights
+from rebatelab.demand import NO_GROUP, Exponential, Groups, Response, Weights
 
 NOTABLE = 0.1  # a smaller share of a lift is well inside any plan's interval
 
@@ -21,15 +21,17 @@ class Rivalry:
     in_group: Floats  # each product's share
     in_shop: Floats  # each group's share
     from_group: Floats  # c, by group
+    own: Floats  # and by product: how far its units fall as its group's index rises
     from_shop: float  # d
 
     @classmethod
-    def of(cls, curve: Exponential, price: Floats, group: Ints, response: Response) -> "Rivalry":
-        weights, group = Weights.of(group, curve.level, price), group - NO_GROUP
+    def of(cls, curve: Exponential, price: Floats, groups: Groups, response: Response) -> "Rivalry":
+        weights, group = Weights.of(groups.group, curve.level, price), groups.group - NO_GROUP
         in_group = ratio(weights.in_group, totals(group, weights.in_group)[group])
         in_shop = ratio(totals(group, weights.in_shop), weights.in_shop.sum())
         from_group = response.total("group") * (np.arange(len(in_shop)) > 0)
-        return cls(curve, group, in_group, in_shop, from_group, response.total("shop"))
+        own = from_group[group] + groups.departure
+        return cls(curve, group, in_group, in_shop, from_group, own, response.total("shop"))
 
     @property
     def in_earnest(self) -> bool:
@@ -39,23 +41,27 @@ class Rivalry:
     def factor(self, rate: Floats) -> Floats:
         """The multiplier on each product's units."""
         index, shop = self._indices(self.curve.attraction(rate))
-        return (index**-self.from_group * shop**-self.from_shop)[..., self.group]
+        return index[..., self.group] ** -self.own * shop**-self.from_shop
 
     def moved(self, rate: Floats, options: Floats) -> tuple[Floats, Floats]:
-        """How that multiplier changes as each product alone moves from `rate` to each of its
-        `options`: the ratio for its own group, and the ratio for all the others."""
+        """As each product alone moves from `rate` to each of its `options`: the growth of its
+        group's index, and the ratio by which the shop's index changes all units."""
         now, c = self.curve.attraction(rate), self.from_group[self.group]
         indices, shop = self._indices(now)
         index = indices[self.group]
         growth = 1 + self.in_group * (self.curve.attraction(options) - now) / index
         in_shop = self.in_shop[self.group] * index ** (1 - c) / shop
-        elsewhere = (1 + in_shop * (growth ** (1 - c) - 1)) ** -self.from_shop
-        return growth**-c * elsewhere, elsewhere
+        return growth, (1 + in_shop * (growth ** (1 - c) - 1)) ** -self.from_shop
 
     def spillover(self, moved: tuple[Floats, Floats], amount: Floats) -> Floats:
         """How such moves change the other products' total `amount`, which goes with their units."""
-        of_group = totals(self.group, amount)[self.group]
-        return (of_group - amount) * (moved[0] - 1) + (amount.sum() - of_group) * (moved[1] - 1)
+        (growth, elsewhere), size = moved, abs(amount)
+        theirs = ratio(self._others(size * self.own), self._others(size).round(9))  # their mean c
+        near = self._others(amount) * (growth**-theirs - 1) * elsewhere
+        return near + (amount.sum() - amount) * (elsewhere - 1)
+
+    def _others(self, values: Floats) -> Floats:
+        return totals(self.group, values)[self.group] - values
 
     def _indices(self, attraction: Floats) -> tuple[Floats, Floats]:
         index = 1 + totals(self.group, (self.in_group * (attraction - 1)).T).T
@@ -83,7 +89,8 @@ class ShopProblem(paper.Problem):
         """What each product could sell at each of its `options`, while the rest stay at `rate`."""
         if self.rivalry is None:
             return self.curve.units(options)
-        factor = self.rivalry.factor(rate) * self.rivalry.moved(rate, options)[0]
+        growth, elsewhere = self.rivalry.moved(rate, options)
+        factor = self.rivalry.factor(rate) * growth**-self.rivalry.own * elsewhere
         return self.curve.units(options) * factor
 
 

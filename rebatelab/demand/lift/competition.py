@@ -22,18 +22,21 @@ class Weights:
     group: Ints
     in_group: Floats
     in_shop: Floats
+    controls: Floats | float  # (product, period): advertising draws from rivals as a rebate does
 
     @classmethod
-    def of(cls, group: Ints, level: Floats, price: Floats) -> "Weights":
-        """`level` is each product's units without rebates."""
+    def of(
+        cls, group: Ints, level: Floats, price: Floats, controls: Floats | float = 1.0
+    ) -> "Weights":
+        """`level` is each product's units without rebates, and `controls` the factor on those."""
         takings = level * price
-        return cls(group, np.where(group == NO_GROUP, takings, level), takings)
+        return cls(group, np.where(group == NO_GROUP, takings, level), takings, controls)
 
     def sums(self, attraction: Attraction, live: Mask) -> tuple[Ints, Floats]:
         """The groups, and (group, sum, period) for `Competition.of`. They add over products."""
         groups, place = np.unique(self.group, return_inverse=True)
         in_group = self.in_group[:, None] * live
-        attracted = in_group * attraction.value
+        attracted = in_group * attraction.value * self.controls
         terms = in_group, attracted, attracted * attraction.by_slope, self.in_shop[:, None] * live
         order = np.argsort(place, kind="stable")
         starts = np.flatnonzero(np.diff(place[order], prepend=-1))
@@ -95,7 +98,7 @@ class Lift:
     @property
     def kept(self) -> Floats:
         """The share of a change in a product's own attraction that the indices leave to it."""
-        weighted = self.weights.in_group[:, None] * self.attraction.value
+        weighted = self.weights.in_group[:, None] * self.attraction.value * self.weights.controls
         return np.maximum(1 + self.rivals.by_attraction * weighted, 0)
 
     def by_terms(self) -> Floats:

@@ -74,7 +74,7 @@ class Common:
         sums[effects], score[effects], cross[effects] = _by_stretch(block, local, design, starts)
 
         score[rest] = np.vecdot(regressors, local.error).T
-        # With the root of the weights in the regressors, each sum of products is one matrix product.
+        # With the root of the weights in the regressors, each sum is one matrix product.
         root = np.sqrt(local.fitted * weight[:, None])
         regressors *= root
         flat = regressors.reshape(terms, products * periods)

@@ -109,7 +109,7 @@ class Fitting:
         if self.block.offered is None:
             return self
         attraction = Attraction(self.block.offered, self.slopes[:, RATE], response)
-        weights = weights_of(self.block, attraction)
+        weights = weights_of(self.block, self.slopes, attraction)
         return replace(self, attraction=attraction, weights=weights)
 
     def working(self, hyper: Hyperparameters) -> Working:

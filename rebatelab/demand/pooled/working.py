@@ -81,7 +81,9 @@ def with_offers(block: Block, response: Response) -> Block:
         reach=block.reach[:, :own],
         first_stage=block.first_stage[:own],
         shapes_missed=block.first_stage[own:],
-        offered=Offered.of(rate, shapes, seen, response, np.arange(block.start, block.window.stop), real),
+        offered=Offered.of(
+            rate, shapes, seen, response, np.arange(block.start, block.window.stop), real
+        ),
         timing=timing,
     )
 
@@ -93,7 +95,9 @@ def with_rivals(block: Block) -> Block:
     return block
 
 
-def weights_of(block: Block, attraction: Attraction) -> Weights:
+def weights_of(block: Block, slopes: Floats, attraction: Attraction) -> Weights:
     periods = np.vecdot(attraction.value, block.live) + block.members.unlisted
-    price = np.exp(block.centre[:, PRICE])
-    return Weights.of(block.members.group, block.units.sum(1) / periods, price)
+    level, price = block.units.sum(1) / periods, np.exp(block.centre[:, PRICE])
+    controls = range(RATE + 1, RATE + 1 + len(attraction.response.unpromoted))
+    advertised = np.exp(sum(slopes[:, k, None] * block.terms[k] for k in controls))
+    return Weights.of(block.members.group, level, price, advertised)
