@@ -90,7 +90,7 @@ SHOP_TERMS = {
 # prior that is `ABSENT` times the one above. The fit averages over all the combinations.
 PRESENT = {
     "group": Chance(0.6),
-    "shop": Chance(0.5, "group", 0.1),  # shoppers who do not switch near seldom switch far
+    "shop": Chance(0.5, "group", 0.06),  # shoppers who do not switch near seldom switch far
     "dip": Chance(0.5),
     "fade": Chance(0.6, "dip", 0.15),  # nor do those tire who remember nothing
     "reference": Chance(0.4, "dip", 0.15),
@@ -98,7 +98,7 @@ PRESENT = {
     "timing": Chance(0.2),
     "depth": Chance(0.5),
 }
-ABSENT = 0.02
+ABSENT = 0.01
 
 # The first and last day after a sale on which each dip falls.
 DIP_DAYS = {"dip days": (1, 3), "dip week": (4, 10), "dip month": (11, 24), "dip later": (25, 52)}
