@@ -64,6 +64,12 @@ def test_the_map_of_the_paper_names_functions_that_exist():
         assert pkgutil.resolve_name(f"{home}.{name}")
 
 
+def test_the_methods_print_the_terms_that_the_fit_is_built_from():
+    model = runpy.run_path(str(ROOT / "docs/model.py"))
+    page = model["PAGE"].read_text("utf-8")
+    assert model["with_tables"](page) == page
+
+
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [name for name in rl.__all__ if f"rl.{name}" not in reference] == []
