@@ -94,8 +94,8 @@ def _of_the_level(pooled: Pooled, takings: float) -> Iterator[Note]:
     shop, period = pooled.seasons.shop, pooled.timeline.calendar.period
     if not pooled.convergence.converged:
         yield Note(
-            f"The fit had not converged after {pooled.convergence.passes} passes: a coefficient still "
-            f"moved by {pooled.convergence.last_move:.1f} standard errors.",
+            f"The fit had not converged after {pooled.convergence.passes} passes: a coefficient "
+            f"still moved by {pooled.convergence.last_move:.1f} standard errors.",
             takings * (pooled.convergence.last_move > 1),
         )
     if abs(shop.recent_step) > _NOTABLE:

@@ -10,7 +10,7 @@ import pandas as pd
 from rebatelab.arrays import Floats, Ints
 from rebatelab.demand.curves import curve_at
 from rebatelab.demand.lift.attraction import Attraction, Offered, rates_around
-from rebatelab.demand.lift.competition import Competition, Lift, Weights
+from rebatelab.demand.lift.competition import SUMS, Competition, Lift, Weights
 from rebatelab.demand.records.history import control_values, days_of
 from rebatelab.demand.results import NO_GROUP
 from rebatelab.demand.terms import DIP_DAYS
@@ -111,13 +111,14 @@ def _lift(
     offered = Offered.of(rates, shapes, seen, response, first + np.arange(width) % (span + rest))
     if day is None:  # an ordinary period: after the rush, and before any fading
         offered.age.fill(calendar.week - 1)
-    attraction = Attraction(offered, demand.column("rebate_slope")[lines], response)
+    slope = demand.column("rebate_slope")[lines]
+    attraction = Attraction(offered, slope, slope, response)
 
     price = demand.column("price")
     level = demand.ordinary(price, 1.0).level[lines] * (demand.facts.selling[lines] | seen.any(1))
     group = np.full(len(lines), NO_GROUP) if groups is None else groups.group
     weights = Weights.of(group, level, price[lines], np.exp(advertised))
-    sums = np.zeros((group.max() + 2, 4, width))
+    sums = np.zeros((group.max() + 2, SUMS, width))
     present, part = weights.sums(attraction, np.ones(width, bool))
     sums[present] = part
     rivals = Competition.of(sums, response).of_products(group, slice(None))

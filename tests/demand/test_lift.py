@@ -87,6 +87,14 @@ def test_a_shop_with_none_of_the_effects_is_found_to_have_next_to_none():
     assert terms.abs().max() < 0.06
 
 
+def test_many_short_histories_do_not_bend_the_shops_terms():
+    rng = np.random.default_rng(0)
+    slope, rate = rng.normal(3, 0.8, (2500, 1)), rng.uniform(0, 0.3, (2500, 60))
+    demand = rl.fit(table(rng.poisson(3 * np.exp(slope * rate)), rate), past_demand=True)
+    assert demand.response.held(84).within < 0.04
+    assert demand.column("rebate_slope").mean() == approx(3, abs=0.15)
+
+
 def test_without_evidence_every_loss_keeps_its_prior():
     sales = steady(6, freq="7D").assign(rate=0.0, shelf=lambda rows: rows["product"] > "p0002")
     terms = rl.fit(sales, rivals="shelf", past_demand=True).terms

@@ -1,7 +1,6 @@
 """A product's own response to its rates, on a grid of products by periods: h of `terms.py`."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -52,25 +51,29 @@ class Offered:
 
 
 class Attraction:
-    """h for products with these rebate slopes, and the derivatives of its logarithm."""
+    """h for products with these rebate slopes, and the derivatives of its logarithm.
 
-    def __init__(self, offered: Offered, slope: Floats, response: Response) -> None:
-        self.offered, self.slope, self.response = offered, slope[:, None], response
+    The derivatives in the shop's terms are taken at the `usual` slopes. A fit passes its
+    categories' means, and so uses them as instruments. With each product's own estimate, the terms
+    would bend toward whatever lets those estimates escape their shrinkage.
+    """
+
+    def __init__(self, offered: Offered, slope: Floats, usual: Floats, response: Response) -> None:
+        self.offered, self.response = offered, response
+        self.slope, self.usual = slope[:, None], usual[:, None]
         self.counted = offered.rate + self.shaped(offered.shapes)
         self.freshness = response.freshness(offered.age.max() + 1)[offered.age]
         self.freshness += response.total("drift") * offered.years
         self.felt = self.freshness * self.counted
         for slot, past in zip(response.slots("reference"), offered.past_rates, strict=True):
             self.felt -= response.mean[slot] * past
-        lifted = remembered = self._lifted(self.felt)
-        if offered.remembered is not None:
-            remembered = self._lifted(self.freshness * offered.remembered)
-        self._lifts = remembered - 1
-        dips = response.mean[response.slots(*DIP_DAYS)]
-        left = lifted - sum(dip * past for dip, past in zip(dips, self._past_lifts, strict=True))
+        lifted = _lifted(self.slope * self.felt)
+        dips = zip(response.mean[response.slots(*DIP_DAYS)], self._past(self.slope), strict=True)
+        left = lifted - sum(dip * past for dip, past in dips)
         self.value = np.maximum(left, (1 - _DEEPEST_DIP) * lifted)
         self._dipping = left == self.value
         self.by_x = np.where(self._dipping, lifted / self.value, 1)
+        self.usual_value = _lifted(self.usual * self.felt) * self.value / lifted
 
     def shaped(self, shapes: Floats) -> Floats:
         """What these `shapes` add to the rate that counts."""
@@ -83,26 +86,29 @@ class Attraction:
     def fill(self, derivatives: Floats, kept: Floats) -> None:
         """Write the derivatives in the shop's terms, times `kept`, into (term, product, period)."""
         response, offered = self.response, self.offered
-        by_rate = self.by_x * self.slope * kept
-        derivatives[response.slots("depth", "flyer")] = offered.shapes * (by_rate * self.freshness)
-        for slot, past in zip(response.slots("reference"), offered.past_rates, strict=True):
-            np.multiply(past, -by_rate, out=derivatives[slot])
-        by_freshness, by_age = by_rate * self.counted, response.by_age(offered.age.max() + 1)
-        for slot, column in zip(response.slots(*AGE_TERMS), by_age, strict=True):
-            np.multiply(column[offered.age], by_freshness, out=derivatives[slot])
-        derivatives[response.slots("drift")] = by_freshness * offered.years
-        by_dip = -kept * self._dipping / self.value
-        for slot, past in zip(response.slots(*DIP_DAYS), self._past_lifts, strict=True):
-            np.multiply(past, by_dip, out=derivatives[slot])
+        by_rate = self.by_x * self.usual * kept
+        by_shape, by_freshness = by_rate * self.freshness, by_rate * self.counted
+        by_age = (column[offered.age] for column in response.by_age(offered.age.max() + 1))
+        for kinds, columns, factor in (
+            (("depth", "flyer"), offered.shapes, by_shape),
+            (("reference",), offered.past_rates, -by_rate),
+            (AGE_TERMS, by_age, by_freshness),
+            (("drift",), [offered.years] * ("drift" in response.kinds), by_freshness),
+            (DIP_DAYS, self._past(self.usual), -kept * self._dipping / self.usual_value),
+        ):
+            for slot, column in zip(response.slots(*kinds), columns, strict=True):
+                np.multiply(column, factor, out=derivatives[slot])
 
-    def _lifted(self, rate: Floats) -> Floats:
-        return np.exp(np.clip(self.slope * rate, -_LARGEST_LIFT, _LARGEST_LIFT))
-
-    @cached_property
-    def _past_lifts(self) -> list[Floats]:
-        response = self.response
+    def _past(self, slope: Floats) -> list[Floats]:
+        """For each dip, the mean lift on the days that it comes from."""
+        response, remembered = self.response, self.offered.remembered
         lags = [lags_of(response.kinds[k], response.calendar) for k in response.slots(*DIP_DAYS)]
-        return moving_means(self._lifts, lags)
+        felt = self.felt if remembered is None else self.freshness * remembered
+        return moving_means(_lifted(slope * felt) - 1, lags) if lags else []
+
+
+def _lifted(x: Floats) -> Floats:
+    return np.exp(np.clip(x, -_LARGEST_LIFT, _LARGEST_LIFT))
 
 
 def rates_around(rate: Floats, response: Response) -> Floats:
@@ -114,10 +120,13 @@ def rates_around(rate: Floats, response: Response) -> Floats:
 
 def moving_means(values: Floats, lags: list[range]) -> list[Floats]:
     """For each range of `lags`, the mean of the values so many columns back, padded with 0."""
-    reach, columns = max((max(-each[0], each[-1]) for each in lags), default=0), values.shape[1]
-    running = np.cumsum(np.pad(values, ((0, 0), (reach + 1, reach))), axis=1)
+    before = max((each[-1] for each in lags), default=0) + 1
+    after, columns = max([0, *(-each[0] for each in lags)]), values.shape[1]
+    running = np.zeros((len(values), before + columns + after))
+    np.cumsum(values, axis=1, out=running[:, before : before + columns])
+    running[:, before + columns :] = running[:, before + columns - 1, None]
 
     def up_to(lag: int) -> Floats:
-        return running[:, reach + 1 - lag :][:, :columns]
+        return running[:, before - lag :][:, :columns]
 
     return [(up_to(each[0]) - up_to(each[-1] + 1)) / len(each) for each in lags]

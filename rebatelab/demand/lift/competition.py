@@ -14,6 +14,8 @@ from rebatelab.demand.lift.attraction import Attraction
 from rebatelab.demand.lift.response import Response
 from rebatelab.demand.results import NO_GROUP
 
+SUMS = 5  # for each group and period
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -36,8 +38,9 @@ class Weights:
         """The groups, and (group, sum, period) for `Competition.of`. They add over products."""
         groups, place = np.unique(self.group, return_inverse=True)
         in_group = self.in_group[:, None] * live
-        attracted = in_group * attraction.value * self.controls
-        terms = in_group, attracted, attracted * attraction.by_slope, self.in_shop[:, None] * live
+        in_shop, advertised = self.in_shop[:, None] * live, in_group * self.controls
+        attracted, usual = advertised * attraction.value, advertised * attraction.usual_value
+        terms = in_group, in_shop, attracted, usual, attracted * attraction.by_slope
         order = np.argsort(place, kind="stable")
         starts = np.flatnonzero(np.diff(place[order], prepend=-1))
         return groups, np.stack([np.add.reduceat(each[order], starts) for each in terms], axis=1)
@@ -51,26 +54,32 @@ class Competition:
     log_factor: Floats
     by_slope: Floats  # in all the rebate slopes at once
     by_attraction: Floats  # in one member's attraction times its weight
-    by_group: Floats  # in c
+    by_group: Floats  # in c, and like the next, at the usual slopes of `Attraction`
     by_shop: Floats  # in d
 
     @classmethod
     def of(cls, sums: Floats, response: Response) -> "Competition":
-        weight, attracted, by_slope, takings = np.moveaxis(sums, 1, 0)
+        weight, takings, attracted, usual, by_slope = np.moveaxis(sums, 1, 0)
         grouped = (np.arange(len(sums)) < len(sums) - 1)[:, None]
         c, d = response.total("group") * grouped, response.total("shop")
-        log_index = np.log(ratio(attracted, weight, 1))
-        expanded = takings * np.exp((1 - c) * log_index)
-        log_shop = np.log(ratio(expanded.sum(0), takings.sum(0), 1))
-        share = ratio(expanded, expanded.sum(0))
-        moved, own = ratio(by_slope, attracted), log_index * grouped
+
+        def indices(attracted: Floats) -> tuple[Floats, Floats, Floats]:
+            """The logs of the groups' indices and of the shop's, and each group's share of that."""
+            log_index = np.log(ratio(attracted, weight, 1))
+            expanded = takings * np.exp((1 - c) * log_index)
+            log_shop = np.log(ratio(expanded.sum(0), takings.sum(0), 1))
+            return log_index, log_shop, ratio(expanded, expanded.sum(0))
+
+        log_index, log_shop, share = indices(attracted)
+        usual_index, usual_shop, usual_share = indices(usual)
+        moved, own = ratio(by_slope, attracted), usual_index * grouped
         return cls(
-            log_index=own,
+            log_index=log_index * grouped,
             log_factor=-c * log_index - d * log_shop,
             by_slope=-c * moved - d * (share * (1 - c) * moved).sum(0),
             by_attraction=-ratio(c + d * (1 - c) * share, attracted),
-            by_group=d * (share * own).sum(0) - own,
-            by_shop=np.broadcast_to(-log_shop, own.shape),
+            by_group=d * (usual_share * own).sum(0) - own,
+            by_shop=np.broadcast_to(-usual_shop, own.shape),
         )
 
     def of_products(self, group: Ints, window: slice) -> "Competition":

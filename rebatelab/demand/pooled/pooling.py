@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, ratio, totals
-from rebatelab.demand.lift.competition import Competition
+from rebatelab.demand.lift.competition import SUMS, Competition
 from rebatelab.demand.pooled import shop_effects
 from rebatelab.demand.pooled.design import Design
 from rebatelab.demand.pooled.shop_effects import ShopEffects
@@ -85,7 +85,7 @@ def _with_competition(hyper: Hyperparameters, fittings: Parts, design: Design) -
     """With the indices at the blocks' present slopes."""
     if not design.response.kinds:
         return hyper
-    sums = np.zeros((design.groups + 1, 4, len(design.calendar)))
+    sums = np.zeros((design.groups + 1, SUMS, len(design.calendar)))
     for groups, part, window in fittings.gather(_group_sums):
         sums[groups, :, window] += part
     return replace(hyper, competition=Competition.of(sums, hyper.response))

@@ -92,7 +92,7 @@ class Fitting:
         products = len(block.units)
         slopes = np.zeros((products, hyper.mean.shape[1]))
         begun = cls(block, slopes, hyper.common, np.zeros(products), np.ones(products))
-        return begun.attracted(hyper.response)
+        return begun.attracted(hyper)
 
     def advanced(self, hyper: Hyperparameters) -> "Fitting":
         """After its Newton step, now that the tiers above have taken theirs."""
@@ -103,12 +103,13 @@ class Fitting:
         target += step.by_common @ (hyper.common - self.common)[columns].astype(np.float32)
         slopes = damped_step(self.block, self.slopes, target)
         advanced = Fitting(self.block, slopes, hyper.common, self.freedom_used, self.dispersion)
-        return advanced.attracted(hyper.response)
+        return advanced.attracted(hyper)
 
-    def attracted(self, response: Response) -> "Fitting":
+    def attracted(self, hyper: Hyperparameters) -> "Fitting":
         if self.block.offered is None:
             return self
-        attraction = Attraction(self.block.offered, self.slopes[:, RATE], response)
+        usual = hyper.mean[self.block.members.category, RATE]
+        attraction = Attraction(self.block.offered, self.slopes[:, RATE], usual, hyper.response)
         weights = weights_of(self.block, self.slopes, attraction)
         return replace(self, attraction=attraction, weights=weights)
 
