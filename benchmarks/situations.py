@@ -56,9 +56,10 @@ def safeguards() -> None:
     )
     ways: dict[str, Callable[[MadeUpShop], rl.Plan]] = {
         "`plan`, no flags": planned,
-        "Without a curve by depth": lambda shop: planned(shop, depth=False),
-        "Without that or tried rates": lambda shop: planned(shop, offers="any"),
-        "Without looking for rivals": lambda shop: planned(shop, rivals=None),
+        "Without tried rates": lambda shop: planned(shop, offers="any"),
+        "Without switching, dips or fading": lambda shop: planned(
+            shop, rivals=False, past_demand=False
+        ),
         "`fit` and `allocate`: none of these, no calibration": lambda shop: rl.allocate(
             rl.fit(shop.sales), shop.budget, shop.days
         ),

@@ -36,7 +36,7 @@ class Verdict:
     interval: tuple[float, float]  # the gain's, at 90%
     spend: float
     weak: bool
-    chance: float | None  # that the plan gains, if it says
+    chance: float  # that the plan gains
 
     @property
     def held(self) -> bool:
@@ -58,7 +58,7 @@ def judge(name: str, seed: int) -> Verdict:
         interval=(low / shop.budget, high / shop.budget),
         spend=truth.spend / shop.budget,
         weak=bool(plan.weak),
-        chance=getattr(plan, "chance", None),
+        chance=plan.chance,
     )
 
 

@@ -13,14 +13,14 @@ from rebatelab.demand.lift.attraction import Attraction, Offered, rates_around
 from rebatelab.demand.lift.competition import SUMS, Competition, Lift, Weights
 from rebatelab.demand.records.history import control_values, days_of
 from rebatelab.demand.results import NO_GROUP
-from rebatelab.demand.terms import DIP_DAYS
+from rebatelab.demand.terms import DIP_DAYS, REFERENCE_DAYS
 from rebatelab.errors import SettingError
 
 if TYPE_CHECKING:
     from rebatelab.demand.model import Demand
 
 COEFFICIENTS = ["intercept", "price_slope", "rebate_slope"]
-MEMORY_DAYS = max(last for _, last in DIP_DAYS.values())
+MEMORY_DAYS = max(last for _, last in (*DIP_DAYS.values(), *REFERENCE_DAYS))
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ ABSENT = 0.01
 # The first and last day after a sale on which each dip falls.
 DIP_DAYS = {"dip days": (1, 3), "dip week": (4, 10), "dip month": (11, 24), "dip later": (25, 52)}
 # The past rates are the mean rates on these days before.
-REFERENCE_DIPS = ("dip week", "dip month", "dip later")
+REFERENCE_DAYS = ((4, 17), (18, 45), (46, 101))
 # The share of each fade that is still to come after a week.
 FADE_LEFT = {"fast fade": 0.5, "slow fade": 0.85}
 TIMING_DAYS = 28  # on either side

@@ -6,6 +6,7 @@ from pytest import approx
 
 import rebatelab as rl
 from benchmarks.shoppers import judge
+from rebatelab.display import money
 from tests.demand.shops import steady
 
 
@@ -28,7 +29,7 @@ def test_thin_evidence_gets_a_smaller_plan_that_says_what_is_left(thin):
     whole = rl.allocate(plan.demand, 100, 84, **plan.settings.keywords())
     assert plan.spend + plan.withheld == approx(whole.spend) and plan.withheld > 0
     assert plan.chance > 0.5
-    assert f"{100 - plan.spend:,.0f} of the budget is left unspent" in str(plan)
+    assert f"{money(100 - plan.spend, 100)} of the budget is left unspent" in str(plan)
 
 
 def test_the_verdict_does_not_depend_on_the_budget(thin):
@@ -75,8 +76,7 @@ def test_the_gains_interval_widens_with_misses_in_the_lift_and_not_in_the_level(
     quarter = sales.groupby("product").cumcount() // 12
     level = np.array([1, 1, 1, 1.6, 0.8, 1.5, 0.7, 1.4])[quarter]
     spend, gain = scales(sales.assign(units=rng.poisson(100 * level * np.exp(4 * sales["rate"]))))
-    assert spend > 1.5 * gain
+    assert spend > 2 * gain
     slope = np.array([4, 4, 4, 2, 5, 1.5, 5, 2])[quarter]
-    assert (
-        scales(sales.assign(units=rng.poisson(100 * np.exp(slope * sales["rate"]))))[1] > 2 * gain
-    )
+    fickle = sales.assign(units=rng.poisson(100 * np.exp(slope * sales["rate"])))
+    assert scales(fickle)[1] > 1.3 * scales(sales)[1]

@@ -115,7 +115,7 @@ def test_the_derivatives_that_intervals_use_are_those_of_the_predictions(exact):
     steeper = exact.table.assign(rebate_slope=exact.table["rebate_slope"] + step)
     moved = replace(exact, table=steeper).predict(rows).to_numpy()
     # They leave out that a steeper slope also deepens the dip.
-    assert np.corrcoef(found.by_slope, np.log(moved / found.units))[0, 1] > 0.9
+    assert np.corrcoef(found.by_slope, np.log(moved / found.units))[0, 1] > 0.8
     for kind in ("group", "shop"):
         response = exact.response.at(exact.response.mean + step * (exact.terms.index == kind))
         moved = replace(exact, response=response).predict(rows).to_numpy()

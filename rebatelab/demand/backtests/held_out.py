@@ -165,15 +165,19 @@ class HeldOut:
         rows, groups = self.window.future, self.demand.groups
         place, price = self.prediction.place[-len(rows) :], rows["price"].to_numpy()
         labels = self.demand.facts.category if groups is None else groups.group + 1
-        errors = {}
+        real, takings, errors = rows["units"].to_numpy() * price, self.units * price, {}
         for name, group in {"z_groups": labels[place], "z_shop": 0 * place}.items():
             cell = group * (self.week.max() + 1) + self.week
-            takings, ordinary = self.units * price, self.ordinary * price
-            lift = ratio(totals(cell, takings), totals(cell, ordinary), 1)[cell]
-            usual = ratio(totals(group, takings * lift), totals(group, takings))[group]
-            weight = price * (lift - usual).round(12)
-            miss = weight @ (rows["units"].to_numpy() - self.units)
-            errors[name] = float(ratio(miss, self.variance(weight) ** 0.5, np.nan))
+            lift = ratio(totals(cell, takings), totals(cell, self.ordinary * price), 1)[cell]
+            whole = totals(group, takings)
+            weight = (lift - ratio(totals(group, takings * lift), whole)[group]).round(12)
+            level = ratio(totals(group, real), whole)[group]
+            misses, evidence = weight * (real - level * takings), weight**2 * takings
+            # Weeks may scatter more than the model says, as when the level steps, and that is no
+            # miss in the lift.
+            scatter = totals(self.week, misses - ratio(misses.sum(), evidence.sum()) * evidence)
+            variance = max(self.variance(weight * price), float(scatter @ scatter))
+            errors[name] = float(ratio(misses.sum(), variance**0.5, np.nan))
         return errors
 
     def lift(self) -> pd.DataFrame:

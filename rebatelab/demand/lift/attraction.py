@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rebatelab.arrays import Floats, Ints, Mask
-from rebatelab.demand.lift.response import AGE_TERMS, Response, lags_of
+from rebatelab.demand.lift.response import AGE_TERMS, Response
 from rebatelab.demand.records.survey import PROMOTED
 from rebatelab.demand.terms import DIP_DAYS, TIMING_DAYS
 
@@ -101,8 +101,7 @@ class Attraction:
 
     def _past(self, slope: Floats) -> list[Floats]:
         """For each dip, the mean lift on the days that it comes from."""
-        response, remembered = self.response, self.offered.remembered
-        lags = [lags_of(response.kinds[k], response.calendar) for k in response.slots(*DIP_DAYS)]
+        lags, remembered = self.response.dip_lags, self.offered.remembered
         felt = self.felt if remembered is None else self.freshness * remembered
         return moving_means(_lifted(slope * felt) - 1, lags) if lags else []
 

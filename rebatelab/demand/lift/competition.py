@@ -51,10 +51,11 @@ class Competition:
     """By group and period: the log of the factor on its members' units, and its derivatives."""
 
     log_index: Floats  # of the group itself
+    usual_index: Floats  # the same at the usual slopes of `Attraction`
     log_factor: Floats
     by_slope: Floats  # in all the rebate slopes at once
     by_attraction: Floats  # in one member's attraction times its weight
-    by_group: Floats  # in c, and like the next, at the usual slopes of `Attraction`
+    by_group: Floats  # in c, and like the next, at the usual slopes
     by_shop: Floats  # in d
 
     @classmethod
@@ -75,6 +76,7 @@ class Competition:
         moved, own = ratio(by_slope, attracted), usual_index * grouped
         return cls(
             log_index=log_index * grouped,
+            usual_index=own,
             log_factor=-c * log_index - d * log_shop,
             by_slope=-c * moved - d * (share * (1 - c) * moved).sum(0),
             by_attraction=-ratio(c + d * (1 - c) * share, attracted),

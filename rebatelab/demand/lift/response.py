@@ -11,7 +11,7 @@ from rebatelab.demand.curves import Depth, Exponential
 from rebatelab.demand.lift.averaging import Posterior
 from rebatelab.demand.lift.depth import Spline
 from rebatelab.demand.records.calendar import Calendar, month_of
-from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, REFERENCE_DIPS, SHOP_TERMS
+from rebatelab.demand.terms import DIP_DAYS, FADE_LEFT, REFERENCE_DAYS, SHOP_TERMS
 
 AGE_TERMS = ("first day", "first week", *FADE_LEFT)
 TURN_TERMS = ("month's start", "month's end")
@@ -48,8 +48,8 @@ class Response:
     ) -> "Response":
         """Those of the `wanted` terms that the calendar's periods can show, all still at 0."""
         repeats = {"depth": len(spline.values), "flyer": len(controls[0])}
-        repeats |= {kind: int(bool(lags_of(kind, calendar))) for kind in DIP_DAYS}
-        repeats["reference"] = sum(repeats[kind] for kind in REFERENCE_DIPS)
+        repeats |= {kind: int(bool(lags_of(days, calendar))) for kind, days in DIP_DAYS.items()}
+        repeats["reference"] = sum(bool(lags_of(days, calendar)) for days in REFERENCE_DAYS)
         repeats |= dict.fromkeys(_DAILY_ONLY, int(calendar.period == "day"))
         kinds = tuple(kind for kind in wanted for _ in range(repeats.get(kind, 1)))
         known = Posterior.none(len(kinds))
@@ -98,8 +98,12 @@ class Response:
         return self.spline.depth(self.mean[slots]) if len(slots) else None
 
     @property
+    def dip_lags(self) -> list[range]:
+        return [lags_of(DIP_DAYS[self.kinds[k]], self.calendar) for k in self.slots(*DIP_DAYS)]
+
+    @property
     def reference_lags(self) -> list[range]:
-        lags = (lags_of(kind, self.calendar) for kind in REFERENCE_DIPS)
+        lags = (lags_of(days, self.calendar) for days in REFERENCE_DAYS)
         return [each for each in lags if each and "reference" in self.kinds]
 
     def shapes(self, rate: Floats, controls: list[Floats]) -> list[Floats]:
@@ -150,12 +154,10 @@ class Response:
         reference = self.total("reference")
         expected = float(self.mean[self.slots("reference")] @ [*map(inside, self.reference_lags)])
         lasting = max(lasting - expected, 1 - _MOST_LOST)
-        dips = [
-            (self.mean[k], lags_of(self.kinds[k], self.calendar)) for k in self.slots(*DIP_DAYS)
-        ]
-        within = min(sum(dip * inside(lags) for dip, lags in dips), _MOST_LOST)
+        within = float(self.mean[self.slots(*DIP_DAYS)] @ [*map(inside, self.dip_lags)])
+        within = min(within, _MOST_LOST)
         after = (self.total(*DIP_DAYS) - within) / (1 - within) + (reference - expected) / lasting
-        return Held(lasting, float(within), min(float(after), _MOST_LOST))
+        return Held(lasting, within, min(after, _MOST_LOST))
 
     def curve(self, plain: Exponential, days: float, elapsed: float = 0.0) -> Exponential:
         """The `plain` curve of the fitted slopes, for a rate that is held."""
@@ -164,7 +166,7 @@ class Response:
         return Exponential(plain.level, plain.slope * held.lasting, depth, held.within)
 
 
-def lags_of(dip: str, calendar: Calendar) -> range:
-    """How many periods after a sale a dip falls."""
-    first, last = (days / calendar.period_days for days in DIP_DAYS[dip])
+def lags_of(days: tuple[int, int], calendar: Calendar) -> range:
+    """The whole periods from the first of `days` to the last."""
+    first, last = (each / calendar.period_days for each in days)
     return range(int(np.ceil(first)), int(last) + 1)

@@ -47,7 +47,8 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
     """The blocks with their fitted slopes, and the tiers above them."""
     slopes, categories = len(design.kinds), len(design.shop_of)
     # Starting wide lets a strong effect be found before its prior narrows.
-    wide = np.maximum(design.priors()[0], 0.1**2 / design.scales**2)
+    expected = design.priors()[0]
+    wide = np.clip(0.1**2 / design.scales**2, expected, 100 * expected)
     known = np.zeros((categories, slopes, slopes))
     hyper = Hyperparameters(
         variances=np.repeat(wide[:, None], design.shops, axis=1),

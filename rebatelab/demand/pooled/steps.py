@@ -116,7 +116,7 @@ class Fitting:
     def working(self, hyper: Hyperparameters) -> Working:
         if self.attraction is None or self.weights is None or hyper.competition is None:
             return Working(self.block)
-        return Working.of(self.block, self.attraction, self.weights, hyper.competition)
+        return Working.of(self.block, self.slopes, self.attraction, self.weights, hyper.competition)
 
     def effects(self, design: Design) -> Floats | float:
         """The shop's effect in each of the block's periods."""

@@ -24,7 +24,12 @@ class Working:
 
     @classmethod
     def of(
-        cls, block: Block, attraction: Attraction, weights: Weights, rivals: Competition
+        cls,
+        block: Block,
+        slopes: Floats,
+        attraction: Attraction,
+        weights: Weights,
+        rivals: Competition,
     ) -> "Working":
         lift = Lift(attraction, rivals.of_products(weights.group, block.window), weights)
         # Rivals' rebates say nothing of the slope of a product whose own rate never moved.
@@ -33,7 +38,9 @@ class Working:
         centre[:, RATE] = np.vecdot(term, block.live) / block.live.sum(1)
         terms[RATE] = (term - centre[:, RATE, None]) * block.live
         if (slot := block.rivals_slot) is not None:
-            index = lift.rivals.log_index
+            index = (
+                lift.rivals.usual_index
+            )  # the same regressor as that of c, from which it departs
             centre[:, slot] = -np.vecdot(index, block.live) / block.live.sum(1)
             terms[slot] = (-index - centre[:, slot, None]) * block.live
         first_stage = block.first_stage
@@ -44,6 +51,8 @@ class Working:
             first_stage[RATE] *= by_rate
         response = attraction.response
         offset = lift.value - attraction.slope * term
+        if slot is not None:
+            offset += slopes[:, slot, None] * (lift.rivals.usual_index - lift.rivals.log_index)
         offset += response.total("timing") * block.timing
         offset += response.turn(response.calendar.day(np.arange(block.start, block.window.stop)))
         return cls(
