@@ -69,8 +69,9 @@ SHOP_TERMS = {
     "shop": ShopTerm("d: of the rest, that from the shop", "rivals", "shop", 0.4, 0.3, 0, 0.95),
     "dip days": ShopTerm("The share lost 1 to 3 days later", _PAST, "dip", 0.02, 0.05, 0, 0.5),
     "dip week": ShopTerm("The same, 4 to 10 days later", _PAST, "dip", 0.06, 0.1, 0, 0.6),
-    "dip month": ShopTerm("The same, 11 to 24 days later", _PAST, "dip", 0.06, 0.08, 0, 0.5),
-    "dip later": ShopTerm("The same, 25 to 52 days later", _PAST, "dip", 0.03, 0.05, 0, 0.5),
+    "dip fortnight": ShopTerm("The same, 11 to 17 days later", _PAST, "dip", 0.04, 0.06, 0, 0.5),
+    "dip month": ShopTerm("The same, 18 to 31 days later", _PAST, "dip", 0.04, 0.08, 0, 0.5),
+    "dip later": ShopTerm("The same, 32 to 59 days later", _PAST, "dip", 0.02, 0.05, 0, 0.5),
     "reference": ShopTerm(
         "Each past rate that is now expected", _PAST, "reference", 0.02, 0.1, 0, 0.9
     ),
@@ -101,7 +102,13 @@ PRESENT = {
 ABSENT = 0.01
 
 # The first and last day after a sale on which each dip falls.
-DIP_DAYS = {"dip days": (1, 3), "dip week": (4, 10), "dip month": (11, 24), "dip later": (25, 52)}
+DIP_DAYS = {
+    "dip days": (1, 3),
+    "dip week": (4, 10),
+    "dip fortnight": (11, 17),
+    "dip month": (18, 31),
+    "dip later": (32, 59),
+}
 # The past rates are the mean rates on these days before.
 REFERENCE_DAYS = ((4, 17), (18, 45), (46, 101))
 # The share of each fade that is still to come after a week.

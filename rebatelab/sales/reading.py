@@ -179,7 +179,10 @@ def _with_schedules(lines: pd.DataFrame, schedule: Any, notes: Notes) -> pd.Data
 def mended(sales: pd.DataFrame, schedule: Any = None) -> pd.DataFrame:
     """A sound table without its slips, and with the lower prices that a schedule explains."""
     notes, lines = Notes(), sales.reset_index(drop=True)
-    before = lines = lines.assign(product=text(lines["product"]))
+    names = text(lines["product"])
+    if names.hasnans:  # a name of nothing but spaces is still a product here
+        names = text(lines["product"], lambda written: written)
+    before = lines = lines.assign(product=names)
     if not reading_of(sales):
         lines = without_slips(lines, lambda n: f"DataFrame, row {sales.index[n]}", notes)
     lines = _with_schedules(lines, schedule, notes)

@@ -30,8 +30,8 @@ def by_hand(rate, level, price, slope, terms):
         for t in range(weeks):
             lifted[i, t] = np.exp(slope[i] * rate[i, t] * (1 - terms["fast fade"] * (1 - 0.5**age)))
             age = age + 1 if rate[i, t] else 0
-            before = [lifted[i, t - lag] - 1 if t >= lag else 0 for lag in (1, 2, 3)]
-            dip = terms["dip week"] * before[0] + terms["dip month"] * np.mean(before[1:])
+            before = [lifted[i, t - lag] - 1 if t >= lag else 0 for lag in (1, 2, 3, 4)]
+            dip = terms["dip week"] * before[0] + terms["dip month"] * np.mean(before[2:])
             appeal[i, t] = lifted[i, t] - dip
     for t in range(weeks):
         index = [np.average(appeal[:, t], weights=level * (own == GROUP)) for own in GROUP]
@@ -126,7 +126,7 @@ def test_the_derivatives_that_intervals_use_are_those_of_the_predictions(exact):
 @pytest.mark.parametrize("weeks", [1, 4, 12])
 def test_a_plans_gain_is_that_of_the_loop_with_the_dip_after_its_last_day(exact, weeks):
     rates = np.tile([0.15, 0, 0, 0.1], 4)
-    rate = np.pad(np.tile(rates[:, None], weeks), ((0, 0), (0, 3)))
+    rate = np.pad(np.tile(rates[:, None], weeks), ((0, 0), (0, 4)))
     level, price, slope = arrays_of(exact)
     sales = by_hand(rate, level, price, slope, TRUTH) * price[:, None]
     plan = rl.evaluate(exact, pd.Series(rates, exact.products), 7 * weeks)

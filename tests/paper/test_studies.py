@@ -82,7 +82,8 @@ def test_paced_sets_the_rates_that_replan_would():
             {"product": np.repeat(["a", "b"], len(dates)), "date": np.tile(dates, 2)} | past
         )
         products = pd.DataFrame({"price": 100}, ["a", "b"])
-        plan = rl.replan(sales, 10_000, 84, "2026-03-26", products=products, offers="any")
+        plain = {"offers": "any", "rivals": False, "past_demand": False, "depth": False}
+        plan = rl.replan(sales, 10_000, 84, "2026-03-26", products=products, **plain)
         seen.append(plan.table["rate"].to_numpy() - rate[0])
         return rate
 

@@ -20,6 +20,7 @@ import numpy as np
 from rebatelab.arrays import Floats, Ints, ratio, totals
 from rebatelab.demand.lift.competition import SUMS, Competition
 from rebatelab.demand.pooled import shop_effects
+from rebatelab.demand.pooled.blocks import RATE
 from rebatelab.demand.pooled.design import Design
 from rebatelab.demand.pooled.shop_effects import ShopEffects
 from rebatelab.demand.pooled.steps import Fitting, Hyperparameters, Summary, summarized
@@ -29,6 +30,8 @@ from rebatelab.demand.records.parts import Parts
 # Shops that are fitted side by side take `PASSES`, so that none depends on the others. One alone
 # stops once its variances have had three steps and its means move by little of their errors.
 PASSES, _FEWEST_PASSES, _MOST_PASSES, _SETTLED = 6, 4, 20, 1 / 3
+# The means settle before their errors do, so a change in the slopes' errors counts this often.
+_ERRORS_COUNT = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ def _largest_move(last: Hyperparameters, hyper: Hyperparameters) -> float:
     variances = np.append(
         np.einsum("ckk->ck", hyper.covariance), np.diag(hyper.response.covariance)
     )
-    return float(np.max(np.abs(moves) / np.sqrt(variances)))
+    before, now = (each.covariance[:, RATE, RATE] ** 0.5 for each in (last, hyper))
+    widened = _ERRORS_COUNT * np.abs(before / now - 1).max()
+    return float(max(np.max(np.abs(moves) / np.sqrt(variances)), widened))
 
 
 def _with_competition(hyper: Hyperparameters, fittings: Parts, design: Design) -> Hyperparameters:
@@ -167,6 +172,7 @@ def _revise(
         ]
         variances = revised_variances(variances, np.array(scoring), design)
     error, fitted = summary.weeks[:, 0], summary.weeks[:, 1]
+    design_effect = np.maximum(ratio((error**2).sum(1), fitted.sum(1), 1), 1)
     return replace(
         hyper,
         variances=variances,
@@ -174,7 +180,7 @@ def _revise(
         mean=mean,
         covariance=categories.covariance + gradient @ of_shop @ gradient.mT,
         own_covariance=categories.covariance,
-        design_effect=np.maximum(ratio((error**2).sum(1), fitted.sum(1), 1), 1),
+        design_effect=design_effect if with_variances else hyper.design_effect,
         response=replace(hyper.response, mean=posterior.mean, posterior=posterior),
         effects=effects,
         gradient=gradient,
