@@ -94,12 +94,12 @@ PRESENT = {
     "shop": Chance(0.5, "group", 0.06),  # shoppers who do not switch near seldom switch far
     "dip": Chance(0.5),
     "fade": Chance(0.6, "dip", 0.15),  # nor do those tire who remember nothing
-    "reference": Chance(0.4, "dip", 0.15),
+    "reference": Chance(0.25, "dip", 0.15),
     "drift": Chance(0.5),
     "timing": Chance(0.2),
     "depth": Chance(0.5),
 }
-ABSENT = 0.01
+ABSENT = 0.005
 
 # The first and last day after a sale on which each dip falls.
 DIP_DAYS = {

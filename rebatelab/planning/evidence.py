@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # A plan that is this likely to pay may spend the whole budget. If not even a small plan of the
 # best rebates is, the evidence is weak.
 LIKELY = 0.8
+# `Held` sums up weeks of fading and dips in three numbers, and misses the new sales by about this.
+_SUMMED_UP = 0.03
 _RATES = (0.02, 0.05, 0.1, 0.2, 0.3)
 _SMALL = 0.25  # of what could be spent before rebates stop adding revenue, for a small plan
 
@@ -56,6 +58,9 @@ def miss_of(campaign: "Campaign", of: str, rate: Floats) -> Miss:
     place = np.tile(np.arange(len(rate)), 2)
     columns = by_slope.ravel(), problem.price[place], units.ravel(), weight.ravel(), noisy.ravel()
     miss = Total(place, 0 * place, *columns, by_terms).miss(demand, campaign.start, campaign.days)
+    if gained and demand.settings.past_demand:
+        new = np.vdot(units[0] - units[1], weight[1])
+        miss = replace(miss, variances=miss.variances + (_SUMMED_UP * new) ** 2)
     if (record := demand.calibration) is None:
         return miss
     return miss.times(record.gain_scale if gained else record.scale)

@@ -134,6 +134,8 @@ def test_a_plans_gain_is_that_of_the_loop_with_the_dip_after_its_last_day(exact,
     new = np.sum(sales - (level * price)[:, None])
     assert plan.table["new"].sum() == approx(new, rel=0.08)
     assert plan.gain == approx(plan.table["new"].sum() - plan.spend)
+    low, high = plan.interval("gain", 0.99)
+    assert low < new - np.sum(sales * rate) < high
 
 
 def test_what_is_taken_counts_at_the_price_and_margin_of_those_that_lose_it(exact):
