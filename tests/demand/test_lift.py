@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 import rebatelab as rl
+from rebatelab.course import make_shop
 from rebatelab.demand import Miss
 from rebatelab.demand.lift.averaging import averaged
 from rebatelab.demand.prediction import Prediction
@@ -158,6 +159,11 @@ def test_a_campaign_does_not_inherit_the_rush_of_two_day_sales():
     plan = rl.evaluate(rl.fit(sales, past_demand=True), 0.2, 84)
     due = 20 * 40 * (np.exp(1.2) + 83 * np.exp(0.4))
     assert plan.table["units"].sum() == approx(due, rel=0.08)
+
+
+def test_a_launch_whose_novelty_wears_off_is_no_evidence_of_fading():
+    fits = (rl.fit(make_shop("launches", seed).sales, past_demand=True) for seed in range(3))
+    assert np.mean([demand.response.held(84).lasting for demand in fits]) > 0.96
 
 
 def test_sales_at_the_turn_of_the_month_are_not_credited_with_its_crowds():

@@ -50,6 +50,7 @@ class Block:
     # For the shop's terms: see `working.py`.
     offered: Offered | None = None
     shapes_missed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # as `first_stage`
+    ordinary: Mask | bool = True  # (product, period): outside launches and clearances
     rivals_slot: int | None = None
     timing: Floats | float = 0.0
 

@@ -28,6 +28,7 @@ def with_launches(block: Block, marked: Mask, period_days: float, closing: bool 
     novelty = np.clip(1 - age[:, order] * period_days / _LAUNCH_DAYS, 0, 1)
     novelty *= marked[block.members.place, None]
     rate = block.terms[RATE] + block.centre[:, RATE, None]
+    block = replace(block, ordinary=block.ordinary & (novelty == 0))
     return block.extended(np.array([novelty, rate * (novelty > 0)]))
 
 

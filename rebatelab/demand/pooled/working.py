@@ -65,6 +65,8 @@ class Working:
             return np.zeros((0, *self.block.units.shape))
         response, window = self.lift.attraction.response, self.block.window
         regressors = self.lift.by_terms()
+        if self.block.ordinary is not True:  # novelty wears off too, and would pass for fading
+            regressors *= self.block.ordinary
         regressors[response.slots("timing")] = self.block.timing
         days = response.calendar.day(np.arange(window.start, window.stop))
         regressors[response.slots(*TURN_TERMS)] = response.by_day(days)[:, None]

@@ -34,7 +34,7 @@ def plot_lift(plan: Plan) -> Picture:
     ends = np.maximum(left, np.add(left, width))
     ends[-1] = max(ends[-1], high)
     for row, (end, amount) in enumerate(zip(ends, width, strict=True)):
-        label = money(amount + 0.0).replace("-", "−")
+        label = money(amount + 0.0, gross).replace("-", "−")
         axes.annotate(label, (end, row), (5, 0), textcoords="offset points", va="center")
     axes.set_xlim(right=1.18 * ends.max())
     axes.axvline(0, color=INK, linewidth=1)
