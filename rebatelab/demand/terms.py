@@ -110,7 +110,7 @@ DIP_DAYS = {
     "dip later": (32, 59),
 }
 # The past rates are the mean rates on these days before.
-REFERENCE_DAYS = ((4, 17), (18, 45), (46, 101))
+REFERENCE_DAYS = ((4, 10), (11, 38), (39, 94))
 # The share of each fade that is still to come after a week.
 FADE_LEFT = {"fast fade": 0.5, "slow fade": 0.85}
 TIMING_DAYS = 28  # on either side

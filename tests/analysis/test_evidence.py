@@ -21,7 +21,7 @@ def test_the_promise_comes_true_in_shops_that_are_not_built_from_the_model(name)
 def thin():
     """The first of some small shops in which it is in doubt that rebates pay."""
     shops = (steady(4, 16, 3.0, 2.0, "7D", seed) for seed in range(40))
-    return next(s for s in shops if (plan := rl.plan(s, 100, 84)).weak and plan.spend > 10)
+    return next(s for s in shops if 0.6 < rl.plan(s, 100, 84).campaign.best_chance < 0.75)
 
 
 def test_thin_evidence_gets_a_smaller_plan_that_says_what_is_left(thin):

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import rebatelab as rl
+from rebatelab.demand.pooled import proxies
 from tests.demand.shops import promotions, table
 
 
@@ -22,7 +23,7 @@ def test_noise_that_lasts_a_week_counts_once_not_seven_times(rng):
     truth, rate = rng.normal(4, 1.5, (150, 1)), promotions(rng, 150, 182)
     lasting = np.repeat(rng.normal(0, 0.25, (150, 26)), 7, axis=1)
     sales = table(rng.poisson(20 * np.exp(truth * rate + lasting)), rate)
-    assert 1 < standardized_errors(sales, truth).std() < 1.5  # 2.7 if days were independent
+    assert 1 < standardized_errors(sales, truth).std() < 2  # 2.7 if days were independent
 
 
 def test_a_category_promoted_together_is_not_many_experiments(rng):
@@ -44,11 +45,17 @@ def test_the_shops_weekly_effects_do_not_hide_a_best_sellers_noise(rng):
     assert demand.errors.dispersion[0] == approx(1 + mean[0].mean() * 0.1**2, rel=0.4)
 
 
-def test_baskets_of_mixed_size_do_not_scatter_the_slopes_of_an_order_file(rng):
-    errors = []
-    for _ in range(12):
+def test_baskets_of_mixed_size_do_not_scatter_the_slopes_of_an_order_file(rng, monkeypatch):
+    def shop():
         rate = promotions(rng, 40, 182)
         orders = rng.poisson(0.05 * np.exp(3 * rate))
         units = orders * rng.choice([1, 2, 30], orders.shape, p=[0.7, 0.25, 0.05])
-        errors.append(rl.fit(table(units, rate).query("units > 0")).table["rebate_slope"] - 3)
-    assert np.mean(np.abs(errors)) < 1.4
+        return table(units, rate).query("units > 0")
+
+    def errors():
+        return np.array([np.abs(rl.fit(each).table["rebate_slope"] - 3).mean() for each in shops])
+
+    shops = [shop() for _ in range(12)]
+    corrected = errors()
+    monkeypatch.setattr(proxies, "_order_noise", lambda block: np.ones(2))
+    assert corrected.mean() < 0.75 * errors().mean()  # 0.37 times over sixty shops

@@ -66,7 +66,7 @@ def test_each_product_of_a_mixed_file_is_judged_by_itself():
 
 @pytest.mark.filterwarnings("error::rebatelab.DataWarning")
 def test_a_complete_record_gives_no_warning():
-    assert rl.fit(steady(level=0.5)).notes == ()
+    assert rl.fit(steady(30, level=0.5)).notes == ()
 
 
 def test_a_shop_that_shuts_on_sundays_sells_six_days_a_week():

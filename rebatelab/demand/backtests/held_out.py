@@ -164,7 +164,9 @@ class HeldOut:
         """
         rows, groups = self.window.future, self.demand.groups
         place, price = self.prediction.place[-len(rows) :], rows["price"].to_numpy()
-        labels = self.demand.facts.category if groups is None else groups.group + 1
+        labels = np.arange(len(self.demand.products))  # one that has no group is its own
+        if groups is not None:
+            labels = np.where(groups.rivalled, len(labels) + groups.group, labels)
         real, takings, errors = rows["units"].to_numpy() * price, self.units * price, {}
         for name, group in {"z_groups": labels[place], "z_shop": 0 * place}.items():
             cell = group * (self.week.max() + 1) + self.week
