@@ -14,6 +14,7 @@ from rebatelab.display import as_html, as_text
 from rebatelab.errors import Note, choice, number
 from rebatelab.planning.campaign import Campaign
 from rebatelab.planning.evidence import LIKELY
+from rebatelab.planning.lift_parts import split_lift
 from rebatelab.planning.listing import listed, names_of
 from rebatelab.planning.reasons import Cause
 from rebatelab.planning.settings import PlanSettings
@@ -138,7 +139,7 @@ class Plan:
         columns["baseline"] = base * price
         borrowed = 0.0
         if campaign.demand.groups or campaign.demand.settings.past_demand:
-            columns |= (parts := _split_lift(campaign, rate))
+            columns |= (parts := split_lift(campaign, rate))
             borrowed = float(ratio(parts["pulled_forward"].sum(), np.sum(list(parts.values()))))
         table = pd.DataFrame(columns, campaign.demand.products, copy=False)
         if (names := names_of(campaign.demand, table.index)) is not None:
@@ -325,24 +326,3 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return as_html([*self.headline, *self.notes], self.top())
-
-
-def _split_lift(campaign: Campaign, rate: Floats) -> dict[str, Floats]:
-    """Each rebate's gross lift in sales at regular prices, in its three parts.
-
-    The gross lift is what the product sells over what it would without its own rebate, before any
-    dip. What the others lose is at their own prices, and is laid on each rebate by what they would
-    win back without it.
-    """
-    problem, held, none = campaign.problem, campaign.held, np.zeros((1, len(rate)))
-    stock = np.inf if problem.stock is None else problem.stock
-    sold, base = (problem.units(rates) * problem.price for rates in (rate, none[0]))
-    unpromoted = np.minimum(problem.units_alone(rate, none)[0], stock) * problem.price
-    lift, taken = (sold - unpromoted) * (rate > 0), none[0]
-    if (rivalry := problem.rivalry) is not None:
-        taken = rivalry.spillover(rivalry.moved(rate, none), sold)[0]
-        left = np.sum(lift - taken - (sold - base))
-        taken += left * ratio(abs(taken), abs(taken).sum())
-    later = held.after * (lift - taken)
-    within = held.within / (1 - held.within) * lift
-    return {"new": lift - taken - later, "taken": taken, "pulled_forward": within + later}

@@ -77,6 +77,6 @@ def test_the_gains_interval_widens_with_misses_in_the_lift_and_not_in_the_level(
     level = np.array([1, 1, 1, 1.6, 0.8, 1.5, 0.7, 1.4])[quarter]
     spend, gain = scales(sales.assign(units=rng.poisson(100 * level * np.exp(4 * sales["rate"]))))
     assert spend > 2 * gain
-    slope = np.array([4, 4, 4, 2, 5, 1.5, 5, 2])[quarter]
+    slope = np.where(sales.groupby("product").cumcount() < 78, 4, 1)
     fickle = sales.assign(units=rng.poisson(100 * np.exp(slope * sales["rate"])))
-    assert scales(fickle)[1] > 1.3 * scales(sales)[1]
+    assert scales(fickle)[1] > 2

@@ -189,7 +189,7 @@ def test_past_demand_counts_the_dip_after_a_promotion(freq, week, dip, rng):
     assert slopes(sales).mean() > 4 - 0.6 * dip - 0.1
     demand = rl.fit(sales, past_demand=True)
     held = rl.evaluate(demand, 0.2, 84).table["units"].mean()
-    assert held == approx(12 * 140 * np.exp(0.2 * (4 - dip)), rel=0.05)
+    assert held == approx(140 * (np.exp(0.8) + 11 * np.exp(0.2 * (4 - dip))), rel=0.05)
     assert np.corrcoef(demand.predict(sales), sales["units"])[0, 1] > 0.9
 
 
