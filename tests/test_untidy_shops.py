@@ -88,3 +88,10 @@ def test_products_without_a_category_are_planned_as_a_category_of_their_own(blan
 
     assert planned(blank).table["rate"].to_numpy() == approx(planned("Z").table["rate"], abs=1e-6)
     assert planned(blank).gain > 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("periods", [12, 40])
+def test_a_shop_that_was_never_in_stock_gets_an_answer(periods):
+    sales = shop({"product": list("ABCDEF")}, periods=periods, level=50).assign(in_stock=0)
+    assert np.isfinite(rl.plan(sales, 300, 28).gain)

@@ -74,7 +74,7 @@ def _weekly(demand: Demand, sales: pd.DataFrame) -> tuple[Floats, Floats, Floats
     rows = open_rows(sales, demand.controls, demand.settings.missing, calendar)
     place, size = demand.places(rows["product"], "the sales"), len(demand.products)
     week = calendar.index(days_of(rows["date"])) // calendar.week
-    weeks = week.max() + 1
+    weeks = week.max(initial=0) + 1
 
     def by_week(values: Floats) -> Floats:
         return totals(place * weeks + week, values, size * weeks).reshape(size, weeks)

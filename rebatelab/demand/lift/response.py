@@ -131,7 +131,7 @@ class Response:
         date = day - month_of(day).astype("datetime64[M]").astype("datetime64[D]").astype(int) + 1
         marks: dict[str, Mask] = {"month's start": date <= 3, "month's end": date >= 26}
         columns = [marks[self.kinds[k]] for k in self.slots(*TURN_TERMS)]
-        return np.array(columns, float).reshape(-1, len(day))
+        return np.array(columns, float).reshape(len(columns), len(day))
 
     def turn(self, day: Ints) -> Floats:
         """What the turn of the month adds to log sales on each day."""
