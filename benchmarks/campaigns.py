@@ -13,7 +13,7 @@ import rebatelab as rl
 from benchmarks.measure import heading, row
 from rebatelab.course.shops.situations import MadeUpShop, make_shop
 
-SHOPS = int(os.environ.get("SHOPS", 40))
+SHOPS = int(os.environ.get("SHOPS", 20))
 CAMPAIGNS = 5  # for each shop
 DAYS, HOLDOUT = 84, 0.25
 JUMP = {"traffic": 1.3, "from_week": 6}
