@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 import rebatelab as rl
-from rebatelab.course import make_shop
+from rebatelab.course import complete_journey, make_shop, top_sellers
 from rebatelab.demand import Miss
 from rebatelab.demand.lift.averaging import averaged
 from rebatelab.demand.prediction import Prediction
@@ -194,3 +194,8 @@ def test_the_quantiles_of_a_miss_are_those_of_its_mixture(chance, weight, apart)
     means = apart * np.array([1 - weight, -weight])
     value = Miss(weights, means, deviations**2).quantile(chance)
     assert weights @ stats.norm.cdf(value, means, deviations) == approx(chance)
+
+
+def test_small_categories_of_slow_sellers_do_not_keep_the_fit_from_converging():
+    sales = top_sellers(complete_journey("week"), 5000)
+    assert rl.fit(sales, rivals="category").convergence.converged

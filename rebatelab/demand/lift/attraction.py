@@ -47,7 +47,14 @@ class Offered:
         age = np.pad((column - ended)[:, :-1], ((0, 0), (1, 0))).astype(np.int32)
         past = moving_means(rate if real is None else standing, response.reference_lags)
         years = np.minimum(period - len(response.calendar), 0) * response.calendar.period_days / 365
-        return cls(rate, shapes, age, past, years, None if real is None else standing)
+        return cls(
+            rate,
+            shapes,
+            age,
+            [each.astype(np.float32) for each in past],
+            years,
+            None if real is None else standing,
+        )
 
 
 class Attraction:

@@ -69,7 +69,8 @@ def pool(blocks: Parts, design: Design) -> tuple[Parts, Hyperparameters, Converg
         fittings = fittings.map(summarized, design, hyper)
         # Variances are measured around the means, so the first pass only finds those.
         last, hyper = hyper, _revise(hyper, design, _sum(fittings, design), done >= 1)
-        fittings = fittings.map(Fitting.advanced, hyper)
+        # A proxy's curvature is right only on average, and shorter steps keep those from cycling.
+        fittings = fittings.map(Fitting.advanced, hyper, 1 if done < PASSES else 0.5)
         hyper = _with_competition(hyper, fittings, design)
         convergence = Convergence(done + 1, _largest_move(last, hyper))
         if design.common and convergence.passes >= _FEWEST_PASSES and convergence.converged:

@@ -94,14 +94,14 @@ class Fitting:
         begun = cls(block, slopes, hyper.common, np.zeros(products), np.ones(products))
         return begun.attracted(hyper)
 
-    def advanced(self, hyper: Hyperparameters) -> "Fitting":
-        """After its Newton step, now that the tiers above have taken theirs."""
+    def advanced(self, hyper: Hyperparameters, pace: float) -> "Fitting":
+        """After a share `pace` of its Newton step, now that the tiers above have taken theirs."""
         assert self.step and self.summary
         step, columns = self.step, self.summary.columns
         moved = (hyper.mean[self.block.members.category] - step.parent).astype(np.float32)
         target = step.target + np.einsum("pij,pj->pi", step.by_parent, moved)
         target += step.by_common @ (hyper.common - self.common)[columns].astype(np.float32)
-        slopes = damped_step(self.block, self.slopes, target)
+        slopes = damped_step(self.block, self.slopes, self.slopes + pace * (target - self.slopes))
         advanced = Fitting(self.block, slopes, hyper.common, self.freedom_used, self.dispersion)
         return advanced.attracted(hyper)
 
