@@ -85,9 +85,14 @@ def test_stock_already_sold_counts_once():
     assert list(plan.table["units"][:2]) == approx([1300, 0])
 
 
+def test_the_days_left_have_faded_further_than_a_new_campaigns():
+    plan = replan(running(28), past_demand=True)
+    assert plan.campaign.held.lasting < plan.demand.response.held(56).lasting
+
+
 def test_it_takes_the_options_of_a_plan():
     sales = running(28).assign(cost=3.0, shelf="one", featured=lambda s: 1.0 * (s.index % 11 == 0))
-    terms = {"controls": ["featured"], "rivals": "shelf", "past_demand": True, "missing": "gap"}
+    terms = {"controls": ["featured"], "rivals": "shelf", "depth": True, "missing": "gap"}
     options = {"objective": "profit", "step": 0.01, "confidence": 0.9, "min_rate": 0.02}
     demand = calibrated(rl.fit(sales, **terms), sales, 84)
     rest = rl.allocate(demand, 10_000 - paid(sales), 56, **options)
